@@ -180,8 +180,8 @@ def training() -> Iterator[Row]:
     import torch
 
     from uavmec_agents.hyperparameters import load_hyperparameters
-    from uavmec_agents.models import build_model
-    from uavmec_agents.vec_env import UavMecVecEnv
+    from uavmec_agents.training.models import build_model
+    from uavmec_agents.training.vec_env import UavMecVecEnv
 
     class TimedEnv(UavMecVecEnv):
         spent_s = 0.0

@@ -12,13 +12,13 @@ from uavmec_gym.errors import ActionError, ScenarioError, UavMecError
 from uavmec_gym.version import __version__
 
 if TYPE_CHECKING:
-    from uavmec_gym.cli.api import evaluate
     from uavmec_gym.envs.actions import Decision
     from uavmec_gym.envs.observations import SCENE_FEATURES, VEHICLE_FEATURES
-    from uavmec_gym.envs.parallel import parallel_env
+    from uavmec_gym.envs.pettingzoo_entry import parallel_env
     from uavmec_gym.envs.single import UavMecEnv
     from uavmec_gym.envs.vector import UavMecVectorEnv
     from uavmec_gym.envs.view import EpisodeView
+    from uavmec_gym.experiments.evaluating import evaluate
     from uavmec_gym.scenario import Scenario, load_scenario
     from uavmec_gym.solver.solving import Solution, solve
     from uavmec_gym.traffic.episodes import Episode
@@ -56,9 +56,9 @@ _HOMES = {
     "Tracks": "traffic.tracks",
     "UavMecEnv": "envs.single",
     "UavMecVectorEnv": "envs.vector",
-    "evaluate": "cli.api",
+    "evaluate": "experiments.evaluating",
     "load_scenario": "scenario",
-    "parallel_env": "envs.parallel",
+    "parallel_env": "envs.pettingzoo_entry",
     "solve": "solver.solving",
 }
 

@@ -7,17 +7,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from uavmec_agents.exporting import load_model
-    from uavmec_agents.loading import load_policy, pretrained
-    from uavmec_agents.vec_env import UavMecVecEnv
+    from uavmec_agents.runs.loading import load_policy, pretrained
+    from uavmec_agents.training.exporting import load_model
+    from uavmec_agents.training.vec_env import UavMecVecEnv
 
 __all__ = ["UavMecVecEnv", "load_model", "load_policy", "pretrained"]
 
 _HOMES = {
-    "UavMecVecEnv": "vec_env",
-    "load_model": "exporting",
-    "load_policy": "loading",
-    "pretrained": "loading",
+    "UavMecVecEnv": "training.vec_env",
+    "load_model": "training.exporting",
+    "load_policy": "runs.loading",
+    "pretrained": "runs.loading",
 }
 
 

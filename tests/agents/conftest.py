@@ -6,9 +6,9 @@ import time
 
 import pytest
 
-from uavmec_agents.folders import Job, create_run
 from uavmec_agents.hyperparameters import load_hyperparameters
-from uavmec_agents.training import train
+from uavmec_agents.runs.folders import Job, create_run
+from uavmec_agents.training.session import train
 from uavmec_gym.cli.main import main
 from uavmec_gym.scenario import load_scenario
 
@@ -47,7 +47,7 @@ def new_run():
 @pytest.fixture
 def no_plot(monkeypatch):
     """The plot takes longer than a tiny run."""
-    monkeypatch.setattr("uavmec_agents.training.plot_curve", lambda *_: None)
+    monkeypatch.setattr("uavmec_agents.training.session.plot_curve", lambda *_: None)
 
 
 @pytest.fixture(scope="session")

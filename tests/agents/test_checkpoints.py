@@ -15,12 +15,14 @@ from hypothesis import strategies as st
 from stable_baselines3.common.buffers import ReplayBuffer
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from uavmec_agents import load_policy, replay, training
+from uavmec_agents import load_policy
 from uavmec_agents.hyperparameters import ALGORITHMS
 from uavmec_agents.runs import is_run, read_run
-from uavmec_agents.stopping import Stopped
-from uavmec_agents.tensor_files import read_arrays
-from uavmec_agents.training import train
+from uavmec_agents.runs.tensor_files import read_arrays
+from uavmec_agents.training import replay
+from uavmec_agents.training import session as training
+from uavmec_agents.training.session import train
+from uavmec_agents.training.stopping import Stopped
 from uavmec_gym import UavMecError
 
 pytestmark = pytest.mark.usefixtures("no_plot")
@@ -199,7 +201,7 @@ def test_a_run_killed_for_real_is_resumed_to_its_target(
 @posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_and_prints_how_to_resume(number, uavmec, tiny_flags, monkeypatch):
-    from uavmec_agents.vec_env import UavMecVecEnv
+    from uavmec_agents.training.vec_env import UavMecVecEnv
 
     real, calls, handler = UavMecVecEnv.step_wait, itertools.count(1), signal.getsignal(number)
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import torch
 
-from uavmec_agents.actor import FleetActor
 from uavmec_agents.hyperparameters import load_hyperparameters
-from uavmec_agents.imitation import imitate
-from uavmec_agents.models import build_model
-from uavmec_agents.validation import validate
-from uavmec_agents.vec_env import UavMecVecEnv
+from uavmec_agents.networks.actor import FleetActor
+from uavmec_agents.training.imitation import imitate
+from uavmec_agents.training.models import build_model
+from uavmec_agents.training.validation import validate
+from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym import UavMecError, load_scenario
 from uavmec_gym.envs.actions import CONTROLS
 from uavmec_gym.envs.observations import SCENE_SIZE, VEHICLE_SIZE

@@ -12,7 +12,7 @@ from safetensors.numpy import load_file, save_file
 from uavmec_agents import load_model, load_policy, pretrained, runs
 from uavmec_agents.hyperparameters import ALGORITHMS
 from uavmec_agents.runs import newest_run, pretrained_run, read_run
-from uavmec_agents.training import train
+from uavmec_agents.training.session import train
 from uavmec_gym import UavMecEnv, UavMecError, load_scenario
 from uavmec_gym.evaluation.playing import play
 

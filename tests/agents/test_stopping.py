@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from uavmec_agents.stopping import Stopped, catching_signals, exit_status
+from uavmec_agents.training.stopping import Stopped, catching_signals, exit_status
 
 
 def test_a_patient_request_waits_out_every_signal_but_a_second_ctrl_c():

@@ -9,10 +9,10 @@ import numpy as np
 import psutil
 import pytest
 
-from uavmec_agents.folders import locked
 from uavmec_agents.runs import is_run, read_run
-from uavmec_agents.sweeping import attempt
-from uavmec_agents.tensor_files import read_arrays
+from uavmec_agents.runs.folders import locked
+from uavmec_agents.runs.tensor_files import read_arrays
+from uavmec_agents.sweeps.scheduling import attempt
 from uavmec_gym import UavMecError
 
 
@@ -38,12 +38,12 @@ class HereBackend:
 
 @pytest.fixture
 def here(monkeypatch, no_plot):
-    monkeypatch.setattr("uavmec_agents.process_backend.ProcessBackend", HereBackend)
+    monkeypatch.setattr("uavmec_agents.sweeps.process_backend.ProcessBackend", HereBackend)
 
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("uavmec_gym.cli.sweep_report.report_sweep", lambda *given: given[3])
+    monkeypatch.setattr("uavmec_gym.experiments.sweep_report.report_sweep", lambda *given: given[3])
 
 
 def is_free(folder):
@@ -56,7 +56,7 @@ def is_free(folder):
 
 @pytest.mark.usefixtures("here")
 def test_a_sweep_survives_a_failure_then_skips_resumes_and_reports(uavmec, tiny_flags, monkeypatch):
-    from uavmec_agents.checkpoints import Checkpoints
+    from uavmec_agents.training.checkpoints import Checkpoints
 
     line = ("sweep", *tiny_flags("a2c"), "--seed=0-2", "--episodes=2", "--out=sweep")
     real = Checkpoints.save
@@ -135,7 +135,7 @@ def test_processes_ray_and_plain_training_give_the_same_weights(
     uavmec, tiny_flags, finished, monkeypatch
 ):
     pytest.importorskip("ray")
-    from uavmec_agents.ray_backend import RayBackend
+    from uavmec_agents.sweeps.ray_backend import RayBackend
 
     real, addresses, programs = RayBackend.stop, set(), []
 

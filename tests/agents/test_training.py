@@ -8,9 +8,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from uavmec_agents import load_policy
 from uavmec_agents.hyperparameters import ALGORITHMS
-from uavmec_agents.loading import read_weights
 from uavmec_agents.runs import read_run
-from uavmec_agents.training import train
+from uavmec_agents.runs.loading import read_weights
+from uavmec_agents.training.session import train
 from uavmec_gym import UavMecError
 from uavmec_gym.envs.actions import CONTROLS
 from uavmec_gym.evaluation.playing import play
@@ -47,7 +47,7 @@ def test_a_seed_fixes_the_weights_however_often_the_run_is_saved(
     algo, finished, new_run, tmp_path, monkeypatch
 ):
     expected = last_weights(finished(algo))
-    monkeypatch.setattr("uavmec_agents.training.CHECKPOINT_INTERVAL_S", 0.0)
+    monkeypatch.setattr("uavmec_agents.training.session.CHECKPOINT_INTERVAL_S", 0.0)
     again = train(new_run(tmp_path / "again", algo, validation_interval=1), quiet=True)
     other = train(new_run(tmp_path / "other", algo, seed=1), quiet=True)
     np.testing.assert_array_equal(last_weights(again.path), expected)
@@ -60,7 +60,7 @@ def test_a_seed_fixes_the_weights_on_two_threads(new_run, tmp_path):
 
 
 def test_the_best_checkpoint_is_the_cheapest_not_the_last(new_run, tmp_path, monkeypatch):
-    from uavmec_agents import training
+    from uavmec_agents.training import session as training
 
     costs_j, real, true_j = iter([9.0, 5.0, 7.0]), training.validate, []
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import uavmec_gym
-from uavmec_gym.cli import contest
 from uavmec_gym.evaluation.storage import load_results
 from uavmec_gym.evaluation.summary import Origin, Training
+from uavmec_gym.experiments import contest
 
 MARKUP = '<img src=x onerror="document.title=1"></table> $x_{$ | \\input{a} & 路\x1b[2J' + "w" * 60
 RUNS = ["=1+1", "_run", "'quoted',\r\nname"]

@@ -1,7 +1,7 @@
 import pytest
 
 from uavmec_gym import UavMecError
-from uavmec_gym.solver.sweeping import plan_sweep
+from uavmec_gym.scenario.variation import read_variation
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ from uavmec_gym.solver.sweeping import plan_sweep
     ],
 )
 def test_values_are_read_as_the_scenario_holds_them(text, values):
-    sweep = plan_sweep("paper", {"time.slots": 7}, text)
+    sweep = read_variation("paper", {"time.slots": 7}, text)
     assert sweep.values == values
     assert len(set(sweep.scenarios)) == len(values)
     assert {scenario.time.slots for scenario in sweep.scenarios} == {7}
@@ -40,4 +40,4 @@ def test_values_are_read_as_the_scenario_holds_them(text, values):
 )
 def test_a_bad_sweep_is_refused_with_the_cure(text, message):
     with pytest.raises(UavMecError, match=message):
-        plan_sweep("paper", {"time.slots": 7}, text)
+        read_variation("paper", {"time.slots": 7}, text)

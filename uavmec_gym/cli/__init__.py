@@ -1,1 +1,1 @@
-"""The `uavmec` command: the one layer that may import the baselines and the agents."""
+"""The `uavmec` command: options and printing."""

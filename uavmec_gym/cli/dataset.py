@@ -38,10 +38,10 @@ def command(
     """
     from tqdm import tqdm
 
-    from uavmec_gym.cli import lineup
-    from uavmec_gym.cli.policies import describe_failure, resolve_policy
     from uavmec_gym.envs.actions import action_layout
     from uavmec_gym.evaluation.dataset import dataset_folder, default_id, write_dataset
+    from uavmec_gym.experiments import lineup
+    from uavmec_gym.experiments.policies import describe_failure, resolve_policy
 
     action_layout(control)
     source = lineup.scenario_of(lineup.named_entries(policy)) if scenario is None else scenario

@@ -59,10 +59,10 @@ def command(
     if list_policies:
         _print_policies()
         return
-    from uavmec_gym.cli import api
+    from uavmec_gym.experiments import evaluating
 
     if stored is None:
-        evaluation = api.evaluate(
+        evaluation = evaluating.evaluate(
             policies or None,
             scenario,
             overrides=parse_overrides(assignments or ()),
@@ -76,7 +76,7 @@ def command(
     elif policies or scenario or assignments or out:
         raise UavMecError("--rebuild uses what its folder holds; give no policy, scenario or --out")
     else:
-        evaluation = api.rebuild(stored)
+        evaluation = evaluating.rebuild(stored)
     print(json.dumps(evaluation.summary, indent=2) if as_json else evaluation)
     if evaluation.summary["failures"].keys() & set(policies or ()):
         raise typer.Exit(1)
@@ -84,7 +84,7 @@ def command(
 
 def _print_policies() -> None:
     from uavmec_baselines import BASELINES, DEFAULT_BASELINES
-    from uavmec_gym.cli.policies import PRETRAINED
+    from uavmec_gym.experiments.policies import PRETRAINED
 
     for name, description in BASELINES.items():
         print(f"{name + ' *' * (name in DEFAULT_BASELINES):<16}{description}")

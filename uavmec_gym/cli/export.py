@@ -33,8 +33,8 @@ def command(
     run = read_run(folder)
     name = folder.resolve().name
     if slim:
-        from uavmec_agents.folders import copy_stripped
-        from uavmec_agents.loading import read_weights
+        from uavmec_agents.runs.folders import copy_stripped
+        from uavmec_agents.runs.loading import read_weights
 
         if last:
             raise UavMecError("a slim run holds the best weights; leave out --last or --slim")
@@ -48,7 +48,7 @@ def command(
         raise UavMecError(f"--out {out}: end the name with .zip, or add --slim for a folder")
     if out.exists():
         raise UavMecError(f"{out} exists; delete it, or choose another --out")
-    from uavmec_agents.exporting import load_model
+    from uavmec_agents.training.exporting import load_model
 
     model = load_model(folder, last=last)
     with replacing(out) as scratch:

@@ -34,9 +34,9 @@ def command(
         )
     if not (math.isfinite(speed) and speed > 0):
         raise UavMecError(f"--speed is a number above 0, got {speed}")
-    from uavmec_gym.cli import lineup
-    from uavmec_gym.cli.policies import describe_failure, resolve_policy
     from uavmec_gym.envs.actions import action_layout
+    from uavmec_gym.experiments import lineup
+    from uavmec_gym.experiments.policies import describe_failure, resolve_policy
     from uavmec_gym.report.animation import episode_gif
 
     action_layout(control)

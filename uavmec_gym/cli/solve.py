@@ -54,9 +54,9 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Solve the paper's problem (P1): the least-energy split, powers and times along a path."""
+    from uavmec_gym.scenario.variation import read_variation
     from uavmec_gym.solver.solution import FORMAT_VERSION
     from uavmec_gym.solver.solving import solve
-    from uavmec_gym.solver.sweeping import plan_sweep
 
     _check_outputs(csv, plot, sweep is not None)
     overrides = parse_overrides(assignments or ())
@@ -73,7 +73,7 @@ def command(
             print(*(f"{label:<15}{text}".rstrip() for label, text in _lines(solution)), sep="\n")
         return
 
-    key, values, scenarios = plan_sweep(source, overrides, sweep)
+    key, values, scenarios = read_variation(source, overrides, sweep)
     everywhere = set.intersection(*(set(idle_keys(s, [*overrides, key])) for s in scenarios))
     warn_of_idle_keys(scenarios[0], sorted(everywhere))
     rows = []

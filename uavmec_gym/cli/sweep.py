@@ -24,8 +24,8 @@ from uavmec_gym.scenario import Scenario
 from uavmec_gym.traffic.seeds import TEST_SEEDS
 
 if TYPE_CHECKING:
-    from uavmec_agents.folders import Job
     from uavmec_agents.runs import Run
+    from uavmec_agents.runs.folders import Job
 
 MAX_RUNS = 10_000
 _BACKENDS = ("local", "ray")
@@ -73,9 +73,9 @@ def command(
     ] = None,
 ) -> None:
     """Train algorithms × scenarios × seeds, and report across seeds. Run it again to go on."""
-    from uavmec_agents.folders import Job, folder_name, locked
     from uavmec_agents.hyperparameters import load_hyperparameters
-    from uavmec_agents.stopping import catching_signals, exit_status
+    from uavmec_agents.runs.folders import Job, folder_name, locked
+    from uavmec_agents.training.stopping import catching_signals, exit_status
 
     if backend not in _BACKENDS:
         raise UavMecError(f"--backend {backend}: {suggest(backend, _BACKENDS)}")
@@ -106,7 +106,7 @@ def command(
             print(f"{len(jobs)} runs in {out}, of which {done} are finished.", flush=True)
             if unfinished:
                 failures |= _train(unfinished, backend, address, workers, threads or 1)
-            from uavmec_gym.cli.sweep_report import report_sweep
+            from uavmec_gym.experiments.sweep_report import report_sweep
 
             trained = {name: run.path for name, run in runs.items() if name not in failures}
             settings_of = {label: scenario for label, (_, scenario) in scenarios.items()}
@@ -162,7 +162,7 @@ def _changes_by_algo(algos: list[str], changes: Mapping[str, Any]) -> dict[str, 
 
 def _scenarios(texts: list[str], assignments: list[str] | None) -> dict[str, tuple[str, Scenario]]:
     """Each scenario and its source, by the name of its folder."""
-    from uavmec_agents.folders import folder_name
+    from uavmec_agents.runs.folders import folder_name
 
     found: dict[str, tuple[str, Scenario]] = {}
     for source in _sources(texts):
@@ -185,8 +185,8 @@ def _open_runs(
     root: Path, jobs: Mapping[str, tuple["Job", str]]
 ) -> tuple[dict[str, "Run"], dict[str, str]]:
     """Each job's run, made if it is new, and the cause for each that cannot be opened."""
-    from uavmec_agents.folders import create_run
     from uavmec_agents.runs import is_run, read_run
+    from uavmec_agents.runs.folders import create_run
 
     runs, failures = {}, {}
     # Those that exist come first, so that a clash is found before anything is written.
@@ -208,9 +208,9 @@ def _open_runs(
 def _train(
     runs: Mapping[str, "Run"], backend: str, address: str | None, workers: int | None, threads: int
 ) -> dict[str, str]:
-    from uavmec_agents.process_backend import ProcessBackend
-    from uavmec_agents.ray_backend import RayBackend, connected_ray
-    from uavmec_agents.sweeping import train_all
+    from uavmec_agents.sweeps.process_backend import ProcessBackend
+    from uavmec_agents.sweeps.ray_backend import RayBackend, connected_ray
+    from uavmec_agents.sweeps.scheduling import train_all
     from uavmec_gym.envs.threads import usable_cores
 
     here = min(workers or max(usable_cores() // threads, 1), len(runs))

@@ -55,9 +55,9 @@ def command(
     ] = None,
 ) -> None:
     """Train an agent, and say how far it is from the oracle and the planner."""
-    from uavmec_agents.folders import Job, create_run, unused_folder
     from uavmec_agents.hyperparameters import load_hyperparameters
     from uavmec_agents.runs import read_run
+    from uavmec_agents.runs.folders import Job, create_run, unused_folder
 
     changes = hyperparameter_changes(hyper, steps)
     algo = algo and algo.lower()
@@ -94,7 +94,7 @@ def command(
 
 def _complete(run: "Run", threads: int | None) -> "Run":
     from uavmec_agents.runs import read_run
-    from uavmec_agents.stopping import catching_signals, exit_status
+    from uavmec_agents.training.stopping import catching_signals, exit_status
 
     if run.finished:
         print(f"{run.path} has already reached its target.")
@@ -107,7 +107,7 @@ def _complete(run: "Run", threads: int | None) -> "Run":
                 f"step {run.steps_done:,} to {run.hyperparameters.steps:,}, in {run.path}",
                 flush=True,
             )
-            from uavmec_agents.training import train
+            from uavmec_agents.training.session import train
 
             return train(run.path, threads=threads)
     except KeyboardInterrupt as interrupt:

@@ -12,7 +12,7 @@ from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario.loading import parse_value
 
 if TYPE_CHECKING:
-    from uavmec_agents.folders import Job
+    from uavmec_agents.runs.folders import Job
 
 Steps = Annotated[
     str | None,

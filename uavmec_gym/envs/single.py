@@ -17,7 +17,7 @@ from uavmec_gym.traffic.seeds import draw_training_seed
 from uavmec_gym.traffic.tracks import TrafficModel
 
 if TYPE_CHECKING:
-    from uavmec_gym.envs.rendering import Renderer
+    from uavmec_gym.rendering.renderer import Renderer
 
 Observation = NDArray[np.float32]
 
@@ -122,7 +122,7 @@ class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
             gymnasium.logger.warn("render() does nothing without a render_mode in gym.make")
             return None
         if self._renderer is None:
-            from uavmec_gym.envs.rendering import Renderer
+            from uavmec_gym.rendering.renderer import Renderer
 
             self._renderer = Renderer(self.view)
         if self.render_mode == "rgb_array":

@@ -152,7 +152,7 @@ class UavMecVectorEnv(PlainSpec, VectorEnv[Observation, NDArray[Any], NDArray[An
         """One picture for each env."""
         if self.render_mode is None:
             return None
-        from uavmec_gym.envs.rendering import Renderer
+        from uavmec_gym.rendering.renderer import Renderer
 
         return tuple(Renderer(view).frame() for view in self.views)
 

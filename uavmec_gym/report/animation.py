@@ -6,9 +6,9 @@ import math
 import numpy as np
 from PIL import Image, ImageColor
 
-from uavmec_gym.envs import rendering
 from uavmec_gym.envs.single import UavMecEnv
 from uavmec_gym.evaluation.policy import Actor, Policy, call_hook, control_of
+from uavmec_gym.rendering import renderer as rendering
 from uavmec_gym.scenario import Scenario
 
 _MOST_FRAMES = 100

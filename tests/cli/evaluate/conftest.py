@@ -4,9 +4,9 @@ import pytest
 
 from uavmec_agents import runs
 from uavmec_gym import load_scenario
-from uavmec_gym.cli import api
 from uavmec_gym.cli.main import main
 from uavmec_gym.evaluation.storage import load_results
+from uavmec_gym.experiments import evaluating
 
 POLICIES = """
 import numpy as np
@@ -52,7 +52,7 @@ def project(tmp_path, monkeypatch, plan_cache):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Saves the time of drawing, where only the scores matter."""
-    monkeypatch.setattr(api, "write_report", lambda folder: load_results(folder).summary)
+    monkeypatch.setattr(evaluating, "write_report", lambda folder: load_results(folder).summary)
 
 
 @pytest.fixture(scope="session")
@@ -75,9 +75,9 @@ def uavmec(capsys):
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory, short):
     """A folder with two barely trained runs of one recipe, `0` and `1`."""
-    from uavmec_agents.folders import Job, create_run
     from uavmec_agents.hyperparameters import load_hyperparameters
-    from uavmec_agents.training import train
+    from uavmec_agents.runs.folders import Job, create_run
+    from uavmec_agents.training.session import train
 
     root = tmp_path_factory.mktemp("trained")
     settings = load_hyperparameters("td3", {"steps": 20, "envs": 1, "validation_episodes": 1})

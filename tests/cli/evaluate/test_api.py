@@ -11,7 +11,7 @@ import uavmec_gym
 from uavmec_agents import runs
 from uavmec_baselines import DEFAULT_BASELINES
 from uavmec_gym import Tracks, UavMecError, load_scenario
-from uavmec_gym.cli import contest
+from uavmec_gym.experiments import contest
 from uavmec_gym.physics.system import flight_floor_j
 
 pytestmark = pytest.mark.usefixtures("no_figures")

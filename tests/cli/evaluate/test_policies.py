@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uavmec_gym import UavMecError
-from uavmec_gym.cli.policies import resolve_policy
+from uavmec_gym.experiments.policies import resolve_policy
 
 
 def test_a_module_is_found_in_the_current_folder_and_a_class_is_instantiated(short):

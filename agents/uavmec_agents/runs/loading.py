@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from uavmec_agents.hyperparameters import OnPolicy
 from uavmec_agents.runs import BEST_FILE, LAST_FILE, Run, pretrained_run, read_run
-from uavmec_agents.tensor_files import Arrays, group, read_arrays
+from uavmec_agents.runs.tensor_files import Arrays, group, read_arrays
 from uavmec_gym.envs.actions import action_layout
 from uavmec_gym.envs.observations import observation_size
 from uavmec_gym.errors import UavMecError
@@ -64,7 +64,7 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
     agent: Agent
     try:
         if shared:
-            from uavmec_agents.actor import FleetActor
+            from uavmec_agents.networks.actor import FleetActor
 
             agent = FleetActor(weights, run.control)
         else:

@@ -7,9 +7,9 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor
 
-from uavmec_agents.actor import FleetActor
-from uavmec_agents.features import STEER_SCALE
-from uavmec_agents.fleet import FleetPolicy
+from uavmec_agents.networks.actor import FleetActor
+from uavmec_agents.networks.features import STEER_SCALE
+from uavmec_agents.networks.fleet import FleetPolicy
 from uavmec_baselines import make_baseline
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.view import EpisodeView

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavmec_agents.features import (
+from uavmec_agents.networks.features import (
     CLIMB_SCALE,
     GRSU,
     HEADING,

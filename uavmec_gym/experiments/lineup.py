@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from uavmec_agents import runs
 from uavmec_baselines import BASELINES, DEFAULT_BASELINES
-from uavmec_gym.cli.policies import PRETRAINED, run_folder
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation.policy import Policy
+from uavmec_gym.experiments.policies import PRETRAINED, run_folder
 from uavmec_gym.scenario import Scenario, ScenarioLike
 
 PLANNER = "planner"

@@ -8,10 +8,10 @@ from pathlib import Path
 import jinja2
 
 from uavmec_agents.runs import BEST_FILE
-from uavmec_gym.cli.api import Evaluation, evaluate, rebuild
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import storage
 from uavmec_gym.evaluation.summary import Score, Summary
+from uavmec_gym.experiments.evaluating import Evaluation, evaluate, rebuild
 from uavmec_gym.files.atomic import write_atomic
 from uavmec_gym.report import wording
 from uavmec_gym.scenario import Scenario

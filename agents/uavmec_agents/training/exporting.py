@@ -4,12 +4,12 @@ from pathlib import Path
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from uavmec_agents.folders import check_sizes
-from uavmec_agents.loading import read_weights
-from uavmec_agents.model_state import set_weights
-from uavmec_agents.models import build_model
 from uavmec_agents.runs import BEST_FILE, LAST_FILE, read_run
-from uavmec_agents.vec_env import UavMecVecEnv
+from uavmec_agents.runs.folders import check_sizes
+from uavmec_agents.runs.loading import read_weights
+from uavmec_agents.training.model_state import set_weights
+from uavmec_agents.training.models import build_model
+from uavmec_agents.training.vec_env import UavMecVecEnv
 
 
 def load_model(path: str | Path, *, last: bool = False) -> BaseAlgorithm:

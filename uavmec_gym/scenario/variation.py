@@ -17,7 +17,7 @@ _FORMS = "KEY=A,B,C or KEY=FIRST:LAST:COUNT, such as task.bits=1e5:1e6:10"
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
 
 
-class Sweep(NamedTuple):
+class Variation(NamedTuple):
     """A key, its values as the scenarios hold them (numbers in SI units, or text), and those."""
 
     key: str
@@ -25,7 +25,7 @@ class Sweep(NamedTuple):
     scenarios: list[Scenario]
 
 
-def plan_sweep(source: ScenarioLike, overrides: Mapping[str, Any], text: str) -> Sweep:
+def read_variation(source: ScenarioLike, overrides: Mapping[str, Any], text: str) -> Variation:
     """Read `KEY=A,B,C` or `KEY=FIRST:LAST:COUNT`, and validate every value before any is solved."""
     key, _, listed = (part.strip() for part in text.partition("="))
     key = key.lower()
@@ -54,7 +54,7 @@ def plan_sweep(source: ScenarioLike, overrides: Mapping[str, Any], text: str) ->
         first, last = map(float, numbers)
         wanted = [float(f"{value:.14g}") for value in np.linspace(first, last, count)]
     scenarios = [scenario_at(value) for value in wanted]
-    return Sweep(key, [_value_of(scenario, key) for scenario in scenarios], scenarios)
+    return Variation(key, [_value_of(scenario, key) for scenario in scenarios], scenarios)
 
 
 def _value_of(scenario: Scenario, key: str) -> float | str:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from stable_baselines3.common.buffers import ReplayBuffer
 
-from uavmec_agents.tensor_files import read_arrays, write_arrays
+from uavmec_agents.runs.tensor_files import read_arrays, write_arrays
 from uavmec_gym.errors import UavMecError
 
 Piece: TypeAlias = tuple[int, int]

@@ -6,7 +6,7 @@ from pathlib import Path
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from uavmec_agents.tensor_files import Arrays, group, with_prefix
+from uavmec_agents.runs.tensor_files import Arrays, group, with_prefix
 from uavmec_gym.errors import UavMecError
 
 

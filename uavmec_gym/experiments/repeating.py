@@ -4,9 +4,9 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from uavmec_gym.cli.lineup import Entry
 from uavmec_gym.cli.training_options import shell_line
 from uavmec_gym.errors import ScenarioError
+from uavmec_gym.experiments.lineup import Entry
 from uavmec_gym.scenario import BUILT_IN, Scenario, load_scenario
 from uavmec_gym.scenario.changes import changed_settings
 from uavmec_gym.scenario.loading import parse_overrides

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from stable_baselines3 import PPO
 from torch import Tensor
 
-from uavmec_agents.fleet import FleetPolicy
-from uavmec_agents.vec_env import UavMecVecEnv
+from uavmec_agents.networks.fleet import FleetPolicy
+from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym.physics.system import flight_floor_j
 
 # Common slots would end the splits' exploration before the rare, overloaded ones are learned.

@@ -28,7 +28,7 @@ Teacher = Literal["mpc", "planner"]
 TEACHERS: tuple[Teacher, ...] = get_args(Teacher)
 
 _MAX_TEXT_BYTES = 50_000_000
-_SHIPPED = Path(__file__).with_name("weights")
+_SHIPPED = Path(__file__).parents[1] / "weights"
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
@@ -42,7 +42,7 @@ class CurvePoint(NamedTuple):
     missed_share: float
 
 
-class Record(BaseModel):
+class RunFacts(BaseModel):
     """The content of run.json."""
 
     model_config = ConfigDict(frozen=True, strict=True)
@@ -69,7 +69,7 @@ class Run:
     """A run folder, as it was when it was read."""
 
     path: Path
-    record: Record
+    record: RunFacts
     hyperparameters: Hyperparameters
     scenario: Scenario
 
@@ -147,7 +147,7 @@ def read_run(path: str | Path) -> Run:
     file = path / RECORD_FILE
     table = read_versioned_json(_read_text(file), file)
     try:
-        record = Record.model_validate(table)
+        record = RunFacts.model_validate(table)
         hyperparameters = load_hyperparameters(record.algo, record.hyperparameters)
     except ValidationError as error:
         raise UavMecError(f"{file}: {describe_problems(error)}") from None

@@ -10,7 +10,7 @@ from uavmec_gym.scenario import ScenarioLike
 from uavmec_gym.traffic.tracks import TrafficModel
 
 if TYPE_CHECKING:
-    from uavmec_gym.envs.multi_agent import UavMecParallelEnv
+    from uavmec_gym.envs.pettingzoo_env import UavMecParallelEnv
 
 
 def parallel_env(
@@ -26,7 +26,7 @@ def parallel_env(
         raise UavMecError(
             'parallel_env needs PettingZoo; in the checkout, run: pip install ".[pettingzoo]"'
         )
-    from uavmec_gym.envs.multi_agent import UavMecParallelEnv
+    from uavmec_gym.envs.pettingzoo_env import UavMecParallelEnv
 
     return UavMecParallelEnv(
         UavMecEnv(scenario, control, overrides=overrides, traffic=traffic, render_mode=render_mode)

@@ -8,10 +8,10 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 
-from uavmec_agents.fleet import FleetPolicy
 from uavmec_agents.hyperparameters import Hyperparameters, OnPolicy, Ppo, Sac, Td3
-from uavmec_agents.ppo import FactoredPPO
-from uavmec_agents.vec_env import UavMecVecEnv
+from uavmec_agents.networks.fleet import FleetPolicy
+from uavmec_agents.training.ppo import FactoredPPO
+from uavmec_agents.training.vec_env import UavMecVecEnv
 
 # Every other hyperparameter is an argument of SB3's constructor, under the same name.
 _OUR_KEYS = {

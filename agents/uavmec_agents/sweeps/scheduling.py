@@ -9,9 +9,9 @@ from typing import Protocol
 
 from tqdm import tqdm
 
-from uavmec_agents.progress_bar import step_bar
 from uavmec_agents.runs import Run, read_run
-from uavmec_agents.stopping import catching_signals
+from uavmec_agents.training.progress_bar import step_bar
+from uavmec_agents.training.stopping import catching_signals
 from uavmec_gym.errors import UavMecError
 
 _POLL_S = 1.0
@@ -38,7 +38,7 @@ def attempt(
 ) -> str | None:
     """Finish one run, in a worker. Returns the cause if that failed."""
     try:
-        from uavmec_agents.training import train
+        from uavmec_agents.training.session import train
 
         train(folder, threads=threads, quiet=True, should_stop=should_stop)
     except KeyboardInterrupt:

@@ -7,7 +7,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from uavmec_agents.sweeping import attempt
+from uavmec_agents.sweeps.scheduling import attempt
 
 
 class ProcessBackend:

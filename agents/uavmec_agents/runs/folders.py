@@ -22,8 +22,8 @@ from uavmec_agents.runs import (
     SCENARIO_FILE,
     TEACHERS,
     TRACE_FOLDER,
-    Record,
     Run,
+    RunFacts,
     is_run,
     read_run,
 )
@@ -67,11 +67,11 @@ class Job:
         self.record("")
         draw_episode(self.scenario, VALIDATION_SEEDS[0])
 
-    def record(self, command: str) -> Record:
+    def record(self, command: str) -> RunFacts:
         """The run.json of this job before its first step."""
         versions = {"uavmec-gym": __version__, "python": platform.python_version()}
         try:
-            return Record.model_validate(
+            return RunFacts.model_validate(
                 self._identity()
                 | {
                     "threads": self.threads,
@@ -181,7 +181,7 @@ def copy_stripped(run: Run, folder: Path) -> None:
     (folder / _LOCK_FILE).unlink(missing_ok=True)
 
 
-def write_record(folder: Path, record: Record) -> None:
+def write_record(folder: Path, record: RunFacts) -> None:
     """Replace run.json."""
     write_atomic(folder / RECORD_FILE, record.model_dump_json(indent=2) + "\n")
 

@@ -13,21 +13,21 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from threadpoolctl import threadpool_limits
 
-from uavmec_agents.checkpoints import Checkpoints
-from uavmec_agents.curve_plot import PLOT_FILE, plot_curve
-from uavmec_agents.event_log import LOG_FOLDER, EventLog
-from uavmec_agents.fleet import FleetPolicy
-from uavmec_agents.folders import check_sizes, locked, remove_partial_files
 from uavmec_agents.hyperparameters import OnPolicy
-from uavmec_agents.imitation import imitate
-from uavmec_agents.model_state import weights_of
-from uavmec_agents.models import build_model
-from uavmec_agents.progress_bar import step_bar
+from uavmec_agents.networks.fleet import FleetPolicy
 from uavmec_agents.runs import BEST_FILE, LAST_FILE, CurvePoint, Run, read_run
-from uavmec_agents.stopping import Stopped, StopRequest, catching_signals
-from uavmec_agents.tensor_files import all_finite
-from uavmec_agents.validation import validate
-from uavmec_agents.vec_env import UavMecVecEnv
+from uavmec_agents.runs.folders import check_sizes, locked, remove_partial_files
+from uavmec_agents.runs.tensor_files import all_finite
+from uavmec_agents.training.checkpoints import Checkpoints
+from uavmec_agents.training.curve_plot import PLOT_FILE, plot_curve
+from uavmec_agents.training.event_log import LOG_FOLDER, EventLog
+from uavmec_agents.training.imitation import imitate
+from uavmec_agents.training.model_state import weights_of
+from uavmec_agents.training.models import build_model
+from uavmec_agents.training.progress_bar import step_bar
+from uavmec_agents.training.stopping import Stopped, StopRequest, catching_signals
+from uavmec_agents.training.validation import validate
+from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.errors import ActionError, UavMecError
 from uavmec_gym.evaluation.metrics import defined

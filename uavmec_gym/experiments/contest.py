@@ -11,8 +11,6 @@ from tqdm import tqdm
 
 from uavmec_agents import runs
 from uavmec_baselines import BASELINES, lower_bound_j
-from uavmec_gym.cli.lineup import PLANNER, Entry
-from uavmec_gym.cli.policies import PRETRAINED, describe_failure, resolve_policy, run_folder
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import metrics
 from uavmec_gym.evaluation.playing import Played, play
@@ -26,6 +24,8 @@ from uavmec_gym.evaluation.results import (
 )
 from uavmec_gym.evaluation.scoring import Scorer
 from uavmec_gym.evaluation.summary import GroupScore, Origin, PolicyScore, Summary, Training
+from uavmec_gym.experiments.lineup import PLANNER, Entry
+from uavmec_gym.experiments.policies import PRETRAINED, describe_failure, resolve_policy, run_folder
 from uavmec_gym.physics.system import flight_floor_j
 from uavmec_gym.report.wording import one_line
 from uavmec_gym.scenario import Scenario

@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw, ImageFont
 _ZOOM = 2
 
 
-class Sketch:
+class Painter:
     """A picture in the making. Coordinates and widths are in pixels of the finished one."""
 
     def __init__(self, width: int, height: int, background: str) -> None:

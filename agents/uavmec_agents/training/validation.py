@@ -12,7 +12,7 @@ from uavmec_gym.evaluation import metrics
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
 
 
-class Score(NamedTuple):
+class Validation(NamedTuple):
     """The mean cost of an episode, and two ratios of means. A gap to nothing is NaN."""
 
     cost_j: float
@@ -20,7 +20,7 @@ class Score(NamedTuple):
     missed_share: float
 
 
-def validate(simulation: Simulation, act: Callable[[NDArray[np.float32]], Any]) -> Score:
+def validate(simulation: Simulation, act: Callable[[NDArray[np.float32]], Any]) -> Validation:
     """Play the first validation episodes, one in each env. `act` takes the whole batch."""
     batch, episodes = simulation.batch, len(simulation.all_envs)
     simulation.begin(dict(enumerate(VALIDATION_SEEDS[:episodes])))
@@ -29,6 +29,6 @@ def validate(simulation: Simulation, act: Callable[[NDArray[np.float32]], Any]) 
         simulation.step(act(batch.observations))
         sums += batch.ledgers.view(np.float64).reshape(episodes, -1).sum(axis=0)
     mean = dict(zip(LEDGER_KEYS, sums / episodes, strict=True))
-    return Score(
+    return Validation(
         float(mean["cost_j"]), float(metrics.split_gap(mean)), float(metrics.missed_share(mean))
     )

@@ -11,12 +11,10 @@ from pydantic import BaseModel, ValidationError
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.buffers import ReplayBuffer
 
-from uavmec_agents import replay
-from uavmec_agents.folders import write_record
 from uavmec_agents.hyperparameters import describe_problems
-from uavmec_agents.model_state import set_state, state_of, weights_of
-from uavmec_agents.runs import BEST_FILE, CURVE_FILE, LAST_FILE, Count, CurvePoint, Record
-from uavmec_agents.tensor_files import (
+from uavmec_agents.runs import BEST_FILE, CURVE_FILE, LAST_FILE, Count, CurvePoint, RunFacts
+from uavmec_agents.runs.folders import write_record
+from uavmec_agents.runs.tensor_files import (
     Arrays,
     all_finite,
     group,
@@ -24,6 +22,8 @@ from uavmec_agents.tensor_files import (
     with_prefix,
     write_arrays,
 )
+from uavmec_agents.training import replay
+from uavmec_agents.training.model_state import set_state, state_of, weights_of
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.csv_out import write_csv
 
@@ -41,7 +41,7 @@ class Progress(BaseModel):
 class Checkpoints:
     """Saves one model into one run folder, whose lock the caller holds."""
 
-    def __init__(self, folder: Path, record: Record, model: BaseAlgorithm, target: int) -> None:
+    def __init__(self, folder: Path, record: RunFacts, model: BaseAlgorithm, target: int) -> None:
         self.folder, self.record, self.model, self.target = folder, record, model, target
         self.progress = Progress()
         self._best_weights: Arrays = {}

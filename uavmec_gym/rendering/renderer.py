@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from uavmec_gym.envs.camera import Camera
-from uavmec_gym.envs.sketch import Sketch
 from uavmec_gym.envs.view import EpisodeView
-from uavmec_gym.envs.window import Window
+from uavmec_gym.rendering.camera import Camera
+from uavmec_gym.rendering.painter import Painter
+from uavmec_gym.rendering.window import Window
 from uavmec_gym.traffic.episodes import Episode
 from uavmec_gym.types import FloatArray, Records
 
@@ -54,17 +54,17 @@ class Renderer:
         # Before the first step, the allocations in the view are those of the episode before.
         plans = (view.last_allocation, view.last_oracle_allocation) if slot else None
 
-        sketch = Sketch(WIDTH, HEIGHT, GROUND)
-        _draw_road(sketch, camera, tracks_m)
-        sketch.line(camera.pixels(trail_m), TRAIL, 1.5)
-        _draw_links(sketch, camera, view, plans[0] if plans else None)
-        _draw_grsu(sketch, camera, episode.grsu_position_m, view.uav_position_m)
-        _draw_vehicles(sketch, camera, episode, slot)
-        _draw_uav(sketch, camera, view)
-        _draw_scale(sketch, camera)
-        _draw_header(sketch, view)
-        _draw_splits(sketch, view.scenario.vehicles.count, plans)
-        return sketch.finish()
+        painter = Painter(WIDTH, HEIGHT, GROUND)
+        _draw_road(painter, camera, tracks_m)
+        painter.line(camera.pixels(trail_m), TRAIL, 1.5)
+        _draw_links(painter, camera, view, plans[0] if plans else None)
+        _draw_grsu(painter, camera, episode.grsu_position_m, view.uav_position_m)
+        _draw_vehicles(painter, camera, episode, slot)
+        _draw_uav(painter, camera, view)
+        _draw_scale(painter, camera)
+        _draw_header(painter, view)
+        _draw_splits(painter, view.scenario.vehicles.count, plans)
+        return painter.finish()
 
     def show(self, fps: int) -> None:
         """Show the frame in a window."""
@@ -104,15 +104,15 @@ def _camera(tracks_m: FloatArray, trail_m: FloatArray, grsu_m: FloatArray) -> Ca
     return Camera.around(np.concatenate([shown_m, trail_m, beyond_m]), _MAP_BOX)
 
 
-def _draw_road(sketch: Sketch, camera: Camera, tracks_m: FloatArray) -> None:
+def _draw_road(painter: Painter, camera: Camera, tracks_m: FloatArray) -> None:
     width_px = max(_LANE_M * camera.px_per_m, 12)
     for track_px in camera.pixels(tracks_m).swapaxes(0, 1):
-        sketch.line(np.vstack([track_px[::2], track_px[-1]]), ROAD, width_px)
+        painter.line(np.vstack([track_px[::2], track_px[-1]]), ROAD, width_px)
         for end_px in track_px[[0, -1]]:
-            sketch.oval(end_px, width_px / 2, ROAD)
+            painter.oval(end_px, width_px / 2, ROAD)
 
 
-def _draw_links(sketch: Sketch, camera: Camera, view: EpisodeView, plans: Records | None) -> None:
+def _draw_links(painter: Painter, camera: Camera, view: EpisodeView, plans: Records | None) -> None:
     """Each link is as wide as the share of its tasks that it carried. An idle one is faint."""
     uav_px = camera.pixels(view.uav_position_m)
     vehicles_px = camera.pixels(view.episode.vehicle_position_m[view.slot])
@@ -124,27 +124,27 @@ def _draw_links(sketch: Sketch, camera: Camera, view: EpisodeView, plans: Record
         relayed = plans["grsu_bits"].sum() / task_bits.sum()
     links = [(end_px, share, UPLINK) for end_px, share in zip(vehicles_px, lifted, strict=True)]
     for end_px, share, colour in [(grsu_px, relayed, GRSU), *links]:
-        sketch.line([uav_px, end_px], colour if share > 1e-6 else ROAD, 0.5 + 1.5 * share)
+        painter.line([uav_px, end_px], colour if share > 1e-6 else ROAD, 0.5 + 1.5 * share)
 
 
-def _draw_grsu(sketch: Sketch, camera: Camera, grsu_m: FloatArray, uav_m: FloatArray) -> None:
+def _draw_grsu(painter: Painter, camera: Camera, grsu_m: FloatArray, uav_m: FloatArray) -> None:
     uav_px, grsu_px = camera.pixels(np.array([uav_m, grsu_m]))
     at_px, inside = camera.kept_inside(uav_px, grsu_px)
     if inside:
-        sketch.polygon(at_px + np.array([(-6, 7), (6, 7), (0, -10)]), INK)
-        sketch.oval(at_px - (0, 9), 3.5, GRSU)
+        painter.polygon(at_px + np.array([(-6, 7), (6, 7), (0, -10)]), INK)
+        painter.oval(at_px - (0, 9), 3.5, GRSU)
         label = "GRSU"
     else:
         arrow = [(10, 0), (-6, -7), (-2, 0), (-6, 7)]
-        sketch.polygon(at_px + _turned(arrow, grsu_px - uav_px), INK)
+        painter.polygon(at_px + _turned(arrow, grsu_px - uav_px), INK)
         label = f"GRSU {np.linalg.norm(grsu_m - uav_m):,.0f} m"
     half_px = _EDGE + 3.2 * len(label)
     # The label stands on the side that the link does not come from.
     y = at_px[1] + (18 if at_px[1] >= uav_px[1] else -20)
-    sketch.text((np.clip(at_px[0], half_px, WIDTH - half_px), y), label, INK, 11, "mm")
+    painter.text((np.clip(at_px[0], half_px, WIDTH - half_px), y), label, INK, 11, "mm")
 
 
-def _draw_vehicles(sketch: Sketch, camera: Camera, episode: Episode, slot: int) -> None:
+def _draw_vehicles(painter: Painter, camera: Camera, episode: Episode, slot: int) -> None:
     vehicles_px = camera.pixels(episode.vehicle_position_m[slot])
     body = [(-6, -3), (4, -3), (6.5, -1.5), (6.5, 1.5), (4, 3), (-6, 3)]
     for k, at_px in enumerate(vehicles_px):
@@ -154,56 +154,56 @@ def _draw_vehicles(sketch: Sketch, camera: Camera, episode: Episode, slot: int) 
             driven_mps = episode.vehicle_velocity_mps[:slot, k, :2]
             moving = np.flatnonzero(driven_mps.any(axis=1))
             heading_px = driven_mps[moving[-1]] * (1, -1) if moving.size else heading_px
-        sketch.polygon(at_px + _turned(body, heading_px), INK)
+        painter.polygon(at_px + _turned(body, heading_px), INK)
         if len(vehicles_px) <= 2 * _BAR_ROWS:
-            sketch.text(at_px + np.array([0, 14]), str(k + 1), INK, 10, "mm")
+            painter.text(at_px + np.array([0, 14]), str(k + 1), INK, 10, "mm")
 
 
-def _draw_uav(sketch: Sketch, camera: Camera, view: EpisodeView) -> None:
+def _draw_uav(painter: Painter, camera: Camera, view: EpisodeView) -> None:
     """The UAV, joined to its shadow by a line as long as its altitude."""
     uav_m = view.uav_position_m
     at_px, shadow_px = camera.pixels(np.array([uav_m, uav_m * (1, 1, 0)]))
-    sketch.oval(shadow_px, (5, 2), MUTED)
-    sketch.line([shadow_px, at_px], MUTED, 0.5)
+    painter.oval(shadow_px, (5, 2), MUTED)
+    painter.line([shadow_px, at_px], MUTED, 0.5)
     if view.scenario.uav.airframe == "fixed":
         half = [(11, 0), (3, 2), (0, 11), (-3, 11), (-2, 2), (-7, 1.5), (-9, 5), (-10, 0)]
         outline = [*half, *((x, -y) for x, y in reversed(half))]
-        sketch.polygon(at_px + _turned(outline, view.uav_velocity_mps[:2] * (1, -1)), UAV)
+        painter.polygon(at_px + _turned(outline, view.uav_velocity_mps[:2] * (1, -1)), UAV)
     else:
         for arm_px in np.array([(6, 4), (6, -4), (-6, 4), (-6, -4)]):
-            sketch.line([at_px, at_px + arm_px], UAV, 2)
-            sketch.oval(at_px + arm_px, (4.5, 2.5), UAV)
-    sketch.text(at_px - (0, 18), f"{uav_m[2]:.0f} m", UAV, 11, "mm")
+            painter.line([at_px, at_px + arm_px], UAV, 2)
+            painter.oval(at_px + arm_px, (4.5, 2.5), UAV)
+    painter.text(at_px - (0, 18), f"{uav_m[2]:.0f} m", UAV, 11, "mm")
 
 
-def _draw_scale(sketch: Sketch, camera: Camera) -> None:
+def _draw_scale(painter: Painter, camera: Camera) -> None:
     length_m, y = camera.round_length_m(100), _MAP_BOTTOM - 8
     end = _EDGE + length_m * camera.px_per_m
-    sketch.line([(_EDGE, y - 3), (_EDGE, y), (end, y), (end, y - 3)], MUTED)
-    sketch.text((end + 5, y - 2), f"{length_m:,.0f} m", MUTED, 10)
+    painter.line([(_EDGE, y - 3), (_EDGE, y), (end, y), (end, y - 3)], MUTED)
+    painter.text((end + 5, y - 2), f"{length_m:,.0f} m", MUTED, 10)
 
 
-def _draw_header(sketch: Sketch, view: EpisodeView) -> None:
+def _draw_header(painter: Painter, view: EpisodeView) -> None:
     scenario, middle = view.scenario, _MAP_TOP / 2
-    sketch.box((0, 0, WIDTH, _MAP_TOP), PAPER)
-    sketch.text((_EDGE, middle), f"{scenario.name[:24]}, seed {view.episode.seed}", INK, 13)
+    painter.box((0, 0, WIDTH, _MAP_TOP), PAPER)
+    painter.text((_EDGE, middle), f"{scenario.name[:24]}, seed {view.episode.seed}", INK, 13)
     speed_mps = math.hypot(*view.uav_velocity_mps[:2])
-    sketch.text((WIDTH - 150, middle), f"UAV {speed_mps:.1f} m/s", UAV, 13, "rm")
-    sketch.text(
+    painter.text((WIDTH - 150, middle), f"UAV {speed_mps:.1f} m/s", UAV, 13, "rm")
+    painter.text(
         (WIDTH - _EDGE, middle), f"slot {view.slot + 1} / {scenario.time.slots}", INK, 13, "rm"
     )
 
 
-def _draw_splits(sketch: Sketch, vehicles: int, plans: tuple[Records, Records] | None) -> None:
+def _draw_splits(painter: Painter, vehicles: int, plans: tuple[Records, Records] | None) -> None:
     """A bar for each vehicle, or one for a large fleet, with the oracle's as a strip below it."""
-    sketch.box((0, _MAP_BOTTOM, WIDTH, HEIGHT), PAPER)
+    painter.box((0, _MAP_BOTTOM, WIDTH, HEIGHT), PAPER)
     y = _MAP_BOTTOM + 14
     title = "No slot played yet" if plans is None else "Last slot's split (thin: the oracle's)"
-    sketch.text((_EDGE, y), title, MUTED)
+    painter.text((_EDGE, y), title, MUTED)
     for index, (name, colour) in enumerate(ROUTES.values()):
         x = WIDTH - 250 + 62 * index
-        sketch.box((x, y - 4, x + 8, y + 4), colour)
-        sketch.text((x + 13, y), name, INK)
+        painter.box((x, y - 4, x + 8, y + 4), colour)
+        painter.text((x + 13, y), name, INK)
 
     bits = np.zeros((2, vehicles, len(ROUTES)))
     if plans is not None:
@@ -215,18 +215,18 @@ def _draw_splits(sketch: Sketch, vehicles: int, plans: tuple[Records, Records] |
     for index, name in enumerate(names):
         column, row = divmod(index, _BAR_ROWS)
         left, top = _EDGE + column * pitch, _MAP_BOTTOM + 28 + 22 * row
-        sketch.text((left, top + 7), name, INK, 11)
-        _draw_bar(sketch, (left + 18, top, left + pitch - _EDGE, top + 10), bits[0, index])
-        _draw_bar(sketch, (left + 18, top + 12, left + pitch - _EDGE, top + 15), bits[1, index])
+        painter.text((left, top + 7), name, INK, 11)
+        _draw_bar(painter, (left + 18, top, left + pitch - _EDGE, top + 10), bits[0, index])
+        _draw_bar(painter, (left + 18, top + 12, left + pitch - _EDGE, top + 15), bits[1, index])
 
 
-def _draw_bar(sketch: Sketch, box: tuple[float, float, float, float], bits: FloatArray) -> None:
+def _draw_bar(painter: Painter, box: tuple[float, float, float, float], bits: FloatArray) -> None:
     left, top, right, bottom = box
-    sketch.box(box, EMPTY)
+    painter.box(box, EMPTY)
     widths_px = (right - left) * bits / max(bits.sum(), 1e-9)
     for width_px, (_, colour) in zip(widths_px, ROUTES.values(), strict=True):
         if width_px > 0.25:
-            sketch.box((left, top, left + width_px, bottom), colour)
+            painter.box((left, top, left + width_px, bottom), colour)
         left += width_px
 
 

@@ -11,7 +11,7 @@ from unittest import mock
 from urllib.parse import urlsplit
 
 from uavmec_agents.runs import is_run
-from uavmec_agents.sweeping import attempt
+from uavmec_agents.sweeps.scheduling import attempt
 from uavmec_gym.errors import UavMecError
 
 _LOOPBACK = "127.0.0.1"

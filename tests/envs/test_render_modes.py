@@ -7,8 +7,8 @@ import pytest
 from PIL import ImageColor
 
 from uavmec_gym import Decision, UavMecEnv, UavMecError, UavMecVectorEnv
-from uavmec_gym.envs import rendering
-from uavmec_gym.envs.camera import Camera
+from uavmec_gym.rendering import renderer as rendering
+from uavmec_gym.rendering.camera import Camera
 from uavmec_gym.scenario import BUILT_IN
 
 MAP, BARS = np.s_[28:304], np.s_[330:]

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from uavmec_gym.cli import lineup
-from uavmec_gym.cli.contest import Contest
 from uavmec_gym.cli.options import warn_of_idle_keys
-from uavmec_gym.cli.reproduction import reproducing_command
 from uavmec_gym.envs.actions import action_layout
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import storage
 from uavmec_gym.evaluation.summary import Summary
+from uavmec_gym.experiments import lineup
+from uavmec_gym.experiments.contest import Contest
+from uavmec_gym.experiments.repeating import reproducing_command
 from uavmec_gym.report import write_report
 from uavmec_gym.report.tables import terminal_text
 from uavmec_gym.report.wording import one_line

@@ -1,0 +1,1 @@
+"""The networks of the agents, in torch and as compiled kernels."""

@@ -1,0 +1,1 @@
+"""Policies by name, comparisons and sweeps: the library behind the commands."""
