@@ -1,13 +1,11 @@
 """Options that several commands share."""
 
-import sys
-from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
-from uavmec_gym.scenario.changes import idle_keys
+from uavmec_gym.scenario.changes import warn_of_idle_keys
 from uavmec_gym.scenario.loading import parse_overrides
 
 SCENARIO_HELP = "A built-in name (see `uavmec scenario`) or a TOML file."
@@ -27,9 +25,3 @@ def scenario_from(source: ScenarioLike, assignments: list[str] | None) -> Scenar
     scenario = load_scenario(source, overrides)
     warn_of_idle_keys(scenario, overrides)
     return scenario
-
-
-def warn_of_idle_keys(scenario: Scenario, keys: Iterable[str]) -> None:
-    """Say which of the keys that the user changed have no effect in `scenario`."""
-    for key, reason in idle_keys(scenario, keys).items():
-        print(f"warning: {key} has no effect here: {reason}", file=sys.stderr)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from uavmec_gym.cli.options import SCENARIO_HELP, Json, Set, warn_of_idle_keys
+from uavmec_gym.cli.options import SCENARIO_HELP, Json, Set
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.csv_out import write_csv
-from uavmec_gym.scenario.changes import idle_keys
+from uavmec_gym.scenario.changes import idle_keys, warn_of_idle_keys
 from uavmec_gym.scenario.loading import parse_overrides
 from uavmec_gym.scenario.settings import ROUTES
 

@@ -15,10 +15,10 @@ from uavmec_gym.cli.training_options import (
     Steps,
     Threads,
     hyperparameter_changes,
-    shell_line,
     train_line,
 )
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.shell import shell_line
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
 
 if TYPE_CHECKING:

@@ -1,15 +1,13 @@
 """Options that `uavmec train` and `uavmec sweep` share."""
 
 import itertools
-import os
-import shlex
-import subprocess
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario.loading import parse_value
+from uavmec_gym.shell import shell_line
 
 if TYPE_CHECKING:
     from uavmec_agents.runs.folders import Job
@@ -55,12 +53,6 @@ def _value(text: str) -> Any:
         return float(value) if isinstance(value, str) else value
     except ValueError:
         return text
-
-
-def shell_line(*words: object) -> str:
-    """A command that can be pasted into this system's shell."""
-    texts = [str(word) for word in words]
-    return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)
 
 
 def train_line(

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from uavmec_gym.cli.options import warn_of_idle_keys
 from uavmec_gym.envs.actions import action_layout
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import storage
@@ -22,6 +21,7 @@ from uavmec_gym.report import write_report
 from uavmec_gym.report.tables import terminal_text
 from uavmec_gym.report.wording import one_line
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
+from uavmec_gym.scenario.changes import warn_of_idle_keys
 from uavmec_gym.traffic.seeds import TEST_SEEDS
 from uavmec_gym.traffic.tracks import TrafficModel
 

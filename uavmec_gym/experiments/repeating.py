@@ -4,12 +4,12 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from uavmec_gym.cli.training_options import shell_line
 from uavmec_gym.errors import ScenarioError
 from uavmec_gym.experiments.lineup import Entry
 from uavmec_gym.scenario import BUILT_IN, Scenario, load_scenario
 from uavmec_gym.scenario.changes import changed_settings
 from uavmec_gym.scenario.loading import parse_overrides
+from uavmec_gym.shell import shell_line
 
 _MOST_SET_OPTIONS = 6
 

@@ -1,5 +1,6 @@
 """How a scenario differs from the built-in of its name, and which changes can have no effect."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -55,3 +56,9 @@ def idle_keys(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
             if applies and key.lower().startswith(starts):
                 idle.setdefault(key, reason)
     return idle
+
+
+def warn_of_idle_keys(scenario: Scenario, keys: Iterable[str]) -> None:
+    """Say which of the keys that the user changed have no effect in `scenario`."""
+    for key, reason in idle_keys(scenario, keys).items():
+        print(f"warning: {key} has no effect here: {reason}", file=sys.stderr)
