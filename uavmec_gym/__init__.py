@@ -1,14 +1,13 @@
 """A Gymnasium environment for UAV-aided edge computing with massive MIMO, with an exact oracle.
 
-Importing this package registers `UavMec-v0`. Each public name is loaded when it is first used.
+Importing this package registers `UavMec-v0` and the tasks. A public name is loaded when first used.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
 from uavmec_gym.errors import ActionError, ScenarioError, UavMecError
+from uavmec_gym.tasks import register_envs
 from uavmec_gym.version import __version__
 
 if TYPE_CHECKING:
@@ -73,8 +72,4 @@ def __dir__() -> list[str]:
     return sorted(__all__)
 
 
-gymnasium.register(
-    "UavMec-v0",
-    entry_point="uavmec_gym:UavMecEnv",
-    vector_entry_point="uavmec_gym:UavMecVectorEnv",
-)
+register_envs()

@@ -8,7 +8,7 @@ from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 from uavmec_gym.scenario.changes import warn_of_idle_keys
 from uavmec_gym.scenario.loading import parse_overrides
 
-SCENARIO_HELP = "A built-in name (see `uavmec scenario`) or a TOML file."
+SCENARIO_HELP = "A built-in name or a task's id (see `uavmec scenario`), or a TOML file."
 
 Set = Annotated[
     list[str] | None,

@@ -14,6 +14,7 @@ from uavmec_gym.errors import ScenarioError, suggest
 from uavmec_gym.scenario.fields import Section
 from uavmec_gym.scenario.settings import FORMAT_VERSION, Scenario, per_vehicle_lists
 from uavmec_gym.scenario.toml_file import read_toml
+from uavmec_gym.tasks import TASKS, find_task
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 Flat: TypeAlias = dict[str, Any]
@@ -26,7 +27,7 @@ _PATH_KEYS = ("traffic.file",)
 def load_scenario(
     source: ScenarioLike = "highway", overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Validated settings from a built-in name, a TOML file, a mapping or a `Scenario`.
+    """Validated settings from a built-in name, a task's id, a TOML file, a mapping or a `Scenario`.
 
     `overrides` maps dotted keys to values, such as `{"task.bits": "0.5 Mbit"}`; None unsets a key.
     Files and mappings start from Table I, or from the scenario that their `extends` key names.
@@ -38,7 +39,9 @@ def load_scenario(
         changes = _flatten(overrides, Path.cwd())
         settings, inherited = settings | changes, inherited - changes.keys()
     _repeat_inherited_lists(settings, inherited)
-    is_file = isinstance(source, str | os.PathLike) and source not in BUILT_IN
+    is_file = isinstance(source, str | os.PathLike) and not (
+        source in BUILT_IN or find_task(source)
+    )
     return _validate(settings, f"{source}: " if is_file else "")
 
 
@@ -93,15 +96,16 @@ def _layers(source: ScenarioLike, folder: Path, chain: tuple[Path, ...]) -> tupl
         return settings | {"description": ""} | own, inherited - own.keys()
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"a scenario is a name, a path or a mapping, got {source!r}")
-    if str(source).strip().lower() in BUILT_IN and not (folder / source).is_file():
+    if task := find_task(source):
+        source = task.scenario
+    elif str(source).strip().lower() in BUILT_IN and not (folder / source).is_file():
         source = str(source).strip().lower()
     built_in = source in BUILT_IN
     path = _BUILT_IN_FOLDER / f"{source}.toml" if built_in else folder / Path(source).expanduser()
     if not path.is_file():
-        raise ScenarioError(
-            f"'{source}' is neither a file nor a built-in scenario; "
-            + suggest(str(source).lower(), BUILT_IN)
-        )
+        typed = str(source).lower()
+        cure = suggest(str(source), TASKS) if "uavmec-" in typed else suggest(typed, BUILT_IN)
+        raise ScenarioError(f"'{source}' is neither a file nor a built-in scenario; {cure}")
     if path.resolve() in chain:
         raise ScenarioError(f"{path} extends itself; remove one of the `extends` keys")
     try:
