@@ -1,6 +1,7 @@
 """`uavmec evaluate`."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -59,9 +60,20 @@ def command(
     if list_policies:
         _print_policies()
         return
+    from uavmec_agents.training.stopping import exit_status
     from uavmec_gym.experiments import evaluating
 
-    if stored is None:
+    def show(evaluation: evaluating.Evaluation) -> None:
+        print(json.dumps(evaluation.summary, indent=2) if as_json else evaluation)
+
+    if stored is not None:
+        if policies or scenario or assignments or out:
+            raise UavMecError(
+                "--rebuild uses what its folder holds; give no policy, scenario or --out"
+            )
+        show(evaluating.rebuild(stored))
+        return
+    try:
         evaluation = evaluating.evaluate(
             policies or None,
             scenario,
@@ -73,11 +85,13 @@ def command(
             out=out,
             progress=not quiet,
         )
-    elif policies or scenario or assignments or out:
-        raise UavMecError("--rebuild uses what its folder holds; give no policy, scenario or --out")
-    else:
-        evaluation = evaluating.rebuild(stored)
-    print(json.dumps(evaluation.summary, indent=2) if as_json else evaluation)
+    except KeyboardInterrupt as interrupt:
+        if isinstance(interrupt, evaluating.Interrupted):
+            show(interrupt.evaluation)
+        else:
+            print("Stopped before any policy had finished.", file=sys.stderr)
+        raise typer.Exit(exit_status(interrupt)) from None
+    show(evaluation)
     if evaluation.summary["failures"].keys() & set(policies or ()):
         raise typer.Exit(1)
 

@@ -88,4 +88,5 @@ class Summary(_Record):
     groups: dict[str, GroupScore]
     failures: dict[str, str]
     warnings: list[str]
+    interrupted: bool = False
     scenario: dict[str, Any]

@@ -55,6 +55,8 @@ class Contest:
         self.waiting: dict[str, Policy] = {}
         self.played: dict[str, Played] = {}
         self.failures: dict[str, str] = {}
+        self._bounds_j = [math.nan] * len(seeds)
+        self._interrupted = False
         # A fault of the traffic is nobody's failure: raise it before anyone plays.
         draw_episode(scenario, seeds[0], traffic)
         if seeds[0] not in TEST_SEEDS or seeds[-1] not in TEST_SEEDS:
@@ -77,7 +79,7 @@ class Contest:
                 self._planner = entry.name
 
     def play_all(self) -> None:
-        """Play every policy that was entered."""
+        """Play every policy that was entered, and find the lower bound."""
         for name in self.failures:
             self._announce_failure(name)
         for number, (name, policy) in enumerate(self.waiting.items(), 1):
@@ -95,10 +97,20 @@ class Contest:
             if name in self.failures:
                 self._announce_failure(name)
         self.waiting = {}
+        if self.played:
+            self._find_lower_bounds()
+
+    def stop(self) -> None:
+        """Give up what has not finished, and keep the rest."""
+        for name in self.waiting:
+            if name not in self.played:
+                self.failures.setdefault(name, "the evaluation was stopped before it finished")
+        self.waiting, self._interrupted = {}, True
+        self._warn("The evaluation was stopped early. It holds only what had finished by then.")
 
     def results(self, command: str) -> Results:
         """The scores and tables of those that played."""
-        bounds_j, floor_j = self._lower_bounds_j(), flight_floor_j(self._scenario)
+        bounds_j, floor_j = self._bounds_j, flight_floor_j(self._scenario)
         planner = self._planner if self._planner in self.played else None
         scorer = Scorer(self.played, self._origins, planner, floor_j)
         policies, groups = scorer.policies(), scorer.groups()
@@ -117,6 +129,7 @@ class Contest:
             groups=groups,
             failures=self.failures,
             warnings=self._warnings,
+            interrupted=self._interrupted,
             scenario=self._scenario.model_dump(mode="json"),
         )
         common = {"seed": np.array(self._seeds), "lower_bound_j": np.array(bounds_j)}
@@ -158,7 +171,7 @@ class Contest:
             description=description + ", unfinished" * (not run.finished), training=training
         )
 
-    def _lower_bounds_j(self) -> list[float]:
+    def _find_lower_bounds(self) -> None:
         bounds_j = []
         with self._bar("lower bound") as advance:
             try:
@@ -167,9 +180,10 @@ class Contest:
                     bounds_j.append(lower_bound_j(self._scenario, episode))
                     advance()
             except Exception as error:
+                _raise_hidden_interrupt(error)
                 self._warn(f"There is no lower bound: {describe_failure(error)}")
-                return [math.nan] * len(self._seeds)
-        return bounds_j
+            else:
+                self._bounds_j = bounds_j
 
     def _warn(self, text: str) -> None:
         self._warnings.append(text)
@@ -182,6 +196,7 @@ class Contest:
             with redirect_stdout(sys.stderr):
                 yield
         except (Exception, SystemExit) as error:
+            _raise_hidden_interrupt(error)
             self.failures[name] = describe_failure(error)
 
     def _announce_failure(self, name: str) -> None:
@@ -196,6 +211,15 @@ class Contest:
         total = len(self._seeds)
         with tqdm(total=total, desc=label, unit=" episodes", leave=False, disable=not live) as bar:
             yield bar.update
+
+
+def _raise_hidden_interrupt(error: BaseException) -> None:
+    """Compiled code passes on Ctrl-C as the cause of a `SystemError`, which is nobody's failure."""
+    cause = error.__context__
+    while cause is not None:
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        cause = cause.__context__
 
 
 def _comparable(scenario: Scenario) -> tuple[object, ...]:

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from uavmec_agents.training.stopping import Stopped, catching_signals
 from uavmec_gym.envs.actions import action_layout
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import storage
@@ -40,6 +42,17 @@ class Evaluation:
         return f"{table}\n\nReport: {self.folder / storage.REPORT_FILE}"
 
 
+class Interrupted(Stopped):
+    """A signal ended an evaluation. `evaluation` has the policies that had finished."""
+
+    def __init__(self, number: int, evaluation: Evaluation) -> None:
+        super().__init__(number)
+        self.evaluation = evaluation
+
+    def __str__(self) -> str:
+        return f"what had finished is in {self.evaluation.folder}"
+
+
 def evaluate(
     policy: Any = None,
     scenario: ScenarioLike | None = None,
@@ -56,6 +69,7 @@ def evaluate(
     """Play policies beside the baselines on the same episodes, and write the report.
 
     A policy that fails is listed in `summary["failures"]`, and the others' results are kept.
+    Ctrl-C and SIGTERM write the report of those that had finished, and raise `KeyboardInterrupt`.
 
     Args:
         policy: a function from observation to action, an object with `predict`, a built-in name,
@@ -83,7 +97,7 @@ def evaluate(
         warn_of_idle_keys(settings, overrides or ())
     if not named:
         entries += lineup.shipped_entries(settings)
-    with _claimed_folder(out, settings) as folder:
+    with _claimed_folder(out, settings) as folder, catching_signals() as request:
         contest = Contest(settings, seeds, control, traffic, progress)
         for entry in entries:
             contest.enter(entry)
@@ -91,7 +105,14 @@ def evaluate(
             raise _all_failed(contest)
         for entry in lineup.opponents(entries, baselines):
             contest.enter(entry)
-        contest.play_all()
+        try:
+            contest.play_all()
+        except KeyboardInterrupt:
+            if not contest.played:
+                raise
+            request.number = request.number or signal.SIGINT
+            contest.stop()
+        request.patient = True
         if not contest.played:
             raise _all_failed(contest)
         if storage.taken_name(folder):
@@ -104,7 +125,10 @@ def evaluate(
             )
         )
         storage.save_results(results, settings, folder)
-    return rebuild(folder)
+        evaluation = rebuild(folder)
+    if request.number is not None:
+        raise Interrupted(request.number, evaluation)
+    return evaluation
 
 
 def rebuild(folder: Path) -> Evaluation:

@@ -67,7 +67,7 @@ def _evaluation(
     while storage.taken_name(folder):
         if (folder / storage.REPORT_FILE).is_file():
             found = rebuild(folder)
-            if not found.summary["failures"]:
+            if not found.summary["failures"] and not found.summary["interrupted"]:
                 return found
         folder = root / f"{stem}-{next(repeats)}"
     return evaluate(runs, scenario, episodes=episodes, out=folder)

@@ -9,7 +9,14 @@ from uavmec_gym.evaluation.storage import load_results
 from uavmec_gym.experiments import evaluating
 
 POLICIES = """
+import signal
 import numpy as np
+
+def ctrl_c(observation):
+    signal.raise_signal(signal.SIGINT)
+
+def killed(observation):
+    signal.raise_signal(signal.SIGTERM)
 
 def still(observation):
     print("chatter")

@@ -11,7 +11,8 @@ import uavmec_gym
 from uavmec_agents import runs
 from uavmec_baselines import DEFAULT_BASELINES
 from uavmec_gym import Tracks, UavMecError, load_scenario
-from uavmec_gym.experiments import contest
+from uavmec_gym.experiments import contest, lineup
+from uavmec_gym.experiments.sweep_report import report_sweep
 from uavmec_gym.physics.system import flight_floor_j
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -149,6 +150,28 @@ def test_ctrl_c_is_no_failure_of_a_policy_and_leaves_no_folder(evaluate):
     with pytest.raises(KeyboardInterrupt):
         evaluate(interrupted, out="out")
     assert not Path("out").exists()
+
+
+def test_a_sweep_does_not_take_a_stopped_report_for_a_whole_one(trained, short, monkeypatch):
+    def stopped_in_a_kernel(*_):
+        try:
+            raise KeyboardInterrupt
+        except KeyboardInterrupt as interrupt:
+            raise SystemError from interrupt
+
+    def report():
+        report_sweep(Path("sweep"), {"road": short}, {"road/0": trained / "0"}, {}, 1)
+
+    monkeypatch.setattr(lineup, "opponents", lambda *_: [])
+    with monkeypatch.context() as patch:
+        patch.setattr(contest, "lower_bound_j", stopped_in_a_kernel)
+        with pytest.raises(KeyboardInterrupt, match="what had finished is in"):
+            report()
+    (stopped,) = Path("sweep/reports").iterdir()
+    (stopped / "report.html").touch()
+    report()
+    (whole,) = set(Path("sweep/reports").iterdir()) - {stopped}
+    assert json.loads((whole / "summary.json").read_text("utf-8"))["lower_bound_j"] > 0
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,21 @@ def test_rebuild_prints_the_same_table_and_quiet_prints_no_progress(uavmec):
     assert err == ""
 
 
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize(("stopper", "expected"), [("mine:ctrl_c", 130), ("mine:killed", 143)])
+def test_a_signal_keeps_the_policies_that_had_finished(uavmec, stopper, expected):
+    status, out, err = uavmec("evaluate", "hover", stopper, *SHORT, "--out", "out")
+    summary = json.loads(Path("out/summary.json").read_text("utf-8"))
+    assert (status, list(summary["policies"]), summary["interrupted"]) == (
+        expected,
+        ["hover"],
+        True,
+    )
+    assert summary["failures"].keys() == {stopper, "planner"}
+    assert "\nhover " in out
+    assert "stopped early" in err
+
+
 def test_list_describes_every_built_in_policy(uavmec):
     out = uavmec("evaluate", "--list")[1]
     assert all(description in out for description in BASELINES.values())
