@@ -10,6 +10,8 @@ train: .venv/installed
 	$(BIN)/python train.py --algo ppo $(ARGS)
 	$(BIN)/python evaluate.py
 
+# Kernels check no array bounds, except here.
+test: export NUMBA_BOUNDSCHECK = 1
 test: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check

@@ -13,8 +13,8 @@ import numpy as np
 
 from uavmec_gym.scenario import load_scenario
 from uavmec_gym.solver.certificate import duality_gap, violations
-from uavmec_gym.solver.dual import optimal_plans
 from uavmec_gym.solver.problem import Problem, build_problem
+from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.solver.solving import solve_problem
 from uavmec_gym.traffic.episodes import draw_episode
 
@@ -86,13 +86,13 @@ def with_tasks(problem: Problem, task_bits: np.ndarray) -> Problem:
 
 def one_instance(problem: Problem, slot: int, k: int) -> Problem:
     """One vehicle and slot, so that no error hides behind another's larger cost."""
-    tasks, gains = problem.task_bits[[slot]][:, [k]], problem.gains[[slot]][:, [k, -1]]
-    return Problem(problem.vehicles[[k]], tasks, np.ascontiguousarray(gains), np.zeros(1))
+    tasks, gains = problem.task_bits[[slot]][:, [k]], problem.gains[[slot]]
+    return Problem(problem.services[[k]], tasks, gains, np.zeros(1))
 
 
 def solve_missing(problem: Problem) -> np.ndarray:
     """The dual method as the environment uses it, where bits may be missed at a price."""
-    return optimal_plans(problem.vehicles, problem.gains, problem.task_bits, may_miss=True)
+    return optimal_allocations(problem.services, problem.gains, problem.task_bits, may_miss=True)
 
 
 def relative_error(value: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -117,23 +117,23 @@ def main() -> None:
         too_much = with_tasks(problem, capacity_bits * (1 + 1e-8))
         answers = {method: solve_problem(problem, method) for method in methods}
         loaded = with_tasks(problem, problem.task_bits * (1 + seed % 3))
-        checks = [(m, problem, answer.plans, False) for m, answer in answers.items()]
-        for name, posed, plans, may_miss in [
+        checks = [(m, problem, answer.allocations, False) for m, answer in answers.items()]
+        for name, posed, allocations, may_miss in [
             *checks,
             ("dual, may miss", loaded, solve_missing(loaded), True),
         ]:
-            errors[name, "breach"].append(max(violations(posed, plans, may_miss).values()))
-            for slot, k in np.ndindex(plans.shape):
-                plan = plans[[slot]][:, [k]]
+            errors[name, "breach"].append(max(violations(posed, allocations, may_miss).values()))
+            for slot, k in np.ndindex(allocations.shape):
+                allocation = allocations[[slot]][:, [k]]
                 errors[name, "gap"].append(
-                    duality_gap(one_instance(posed, slot, k), plan, may_miss)
+                    duality_gap(one_instance(posed, slot, k), allocation, may_miss)
                 )
         for method in methods[1:]:
-            costs_j = answers[method].plans["cost_j"], answers["dual"].plans["cost_j"]
+            costs_j = answers[method].allocations["cost_j"], answers["dual"].allocations["cost_j"]
             errors[method, "cost against dual"] += [*relative_error(*costs_j).flat]
             capacities = answers[method].capacity_bits, capacity_bits
             errors[method, "capacity against dual"] += [*relative_error(*capacities).flat]
-            disputes[method] += solve_problem(too_much, method).plans is not None
+            disputes[method] += solve_problem(too_much, method).allocations is not None
         if "ellipsoid" in answers:
             iterations.append(len(answers["ellipsoid"].history["dual_j"]))
     print(f"{options.scenarios} scenarios, {len(errors['dual', 'gap'])} vehicle-slots")

@@ -26,8 +26,8 @@ from threadpoolctl import threadpool_limits
 from uavmec_gym import Scenario, load_scenario
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.geometry import rotation
-from uavmec_gym.solver.dual import solve_slots
 from uavmec_gym.solver.problem import build_problem, flown_path
+from uavmec_gym.solver.slot import solve_slots
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.types import FloatArray
 
@@ -119,17 +119,21 @@ def oracle() -> Iterator[Row]:
 
     scenario = load_scenario("paper")
     problem = build_problem(scenario, draw_episode(scenario, 0))
-    plans = np.zeros(problem.task_bits.shape, ALLOCATION)
+    allocations = np.zeros(problem.task_bits.shape, ALLOCATION)
 
     def dual() -> None:
         for _ in range(100):
-            solve_slots(problem.vehicles, problem.gains, problem.task_bits, False, plans)
+            solve_slots(problem.services, problem.gains, problem.task_bits, False, allocations)
 
     dual()
-    np.testing.assert_allclose(solve_conic(problem)["mec_j"], plans["mec_j"], rtol=1e-4)
-    conic_s = seconds(lambda: solve_conic(problem), 3) / plans.size
+    np.testing.assert_allclose(solve_conic(problem)["mec_j"], allocations["mec_j"], rtol=1e-4)
+    conic_s = seconds(lambda: solve_conic(problem), 3) / allocations.size
     yield faster(
-        "Oracle, per vehicle and slot", seconds(dual) / 100 / plans.size, "our CVXPY", conic_s, 1000
+        "Oracle, per vehicle and slot",
+        seconds(dual) / 100 / allocations.size,
+        "our CVXPY",
+        conic_s,
+        1000,
     )
 
 

@@ -12,7 +12,7 @@ from uavmec_gym.version import __version__
 
 if TYPE_CHECKING:
     from uavmec_gym.envs.actions import Decision
-    from uavmec_gym.envs.observations import SCENE_FEATURES, VEHICLE_FEATURES
+    from uavmec_gym.envs.layout import SCENE_FEATURES, VEHICLE_FEATURES
     from uavmec_gym.envs.pettingzoo_entry import parallel_env
     from uavmec_gym.envs.single import UavMecEnv
     from uavmec_gym.envs.vector import UavMecVectorEnv
@@ -45,8 +45,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "SCENE_FEATURES": "envs.observations",
-    "VEHICLE_FEATURES": "envs.observations",
+    "SCENE_FEATURES": "envs.layout",
+    "VEHICLE_FEATURES": "envs.layout",
     "Decision": "envs.actions",
     "Episode": "traffic.episodes",
     "EpisodeView": "envs.view",

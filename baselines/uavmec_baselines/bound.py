@@ -12,13 +12,15 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from uavmec_baselines.blas import one_blas_thread
-from uavmec_gym.physics.channel import EXACT, FULL_RANK
+from uavmec_gym.physics.channel import EXACT, FULL_RANK, path_gain
+from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.flight import flight_cost_j, least_power_speed_mps
 from uavmec_gym.physics.system import System, flight_floor_j, system_of
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.solver.dual import optimal_plans
+from uavmec_gym.solver.problem import link_ends
+from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.traffic.episodes import Episode
-from uavmec_gym.types import FloatArray
+from uavmec_gym.types import FloatArray, Records
 
 _SOLVES = 12_000
 _MOST_CELLS = 40
@@ -28,28 +30,26 @@ _SPEED_CELLS = 60
 def lower_bound_j(scenario: Scenario, episode: Episode) -> float:
     """No policy's `cost_j` in this episode is below this."""
     system, slots = system_of(scenario), scenario.time.slots
-    airframe = system.airframes[0]
+    uav, ends = system.uav, link_ends(scenario, episode)
     travel_m = (episode.vehicle_position_m[-1].mean(axis=0) - episode.uav_start_m) * [1, 1, 0]
     axis = travel_m / np.linalg.norm(travel_m) if travel_m.any() else np.array([1.0, 0, 0])
 
     # How far along the axis the UAV can be from its start, in each slot.
-    top_mps, first_mps = airframe["max_speed_mps"], episode.uav_velocity_mps @ axis
-    change_mps = airframe["max_change_mps"] * np.arange(slots)
+    top_mps, first_mps = uav["max_speed_mps"], episode.uav_velocity_mps @ axis
+    change_mps = uav["max_change_mps"] * np.arange(slots)
     extremes_mps = np.clip([first_mps - change_mps, first_mps + change_mps], -top_mps, top_mps)
-    reach_m = (extremes_mps.cumsum(axis=1) - extremes_mps) * airframe["slot_s"]
+    reach_m = (extremes_mps.cumsum(axis=1) - extremes_mps) * uav["slot_s"]
     cells = min(max(_SOLVES // episode.task_bits.size, 1), _MOST_CELLS)
     edges_m = np.linspace(reach_m[0], reach_m[1], cells + 1, axis=1)
-    serving_j = _serving_j(system, episode, axis, edges_m)
+    serving_j = _serving_j(system, episode, ends, axis, edges_m)
 
     # Flight costs at least this with a velocity whose part along the axis is in each cell.
     speeds_mps = np.linspace(-top_mps, top_mps, _SPEED_CELLS + 1)
     slowest_mps = np.minimum(np.abs(speeds_mps[:-1]), np.abs(speeds_mps[1:]))
     # Power has one minimum, and rises with speed beyond it.
-    cheapest_mps = least_power_speed_mps(airframe)
-    flying_j = np.array(
-        [flight_cost_j(airframe, (max(v, cheapest_mps), 0.0, 0.0)) for v in slowest_mps]
-    )
-    steps_m = np.tile(speeds_mps * airframe["slot_s"], (slots, 1))
+    cheapest_mps = least_power_speed_mps(uav)
+    flying_j = np.array([flight_cost_j(uav, (max(v, cheapest_mps), 0.0, 0.0)) for v in slowest_mps])
+    steps_m = np.tile(speeds_mps * uav["slot_s"], (slots, 1))
     places, steps = _corners(edges_m, serving_j), _corners(steps_m, np.tile(flying_j, (slots, 1)))
     return max(_priced_bound_j(places, steps), flight_floor_j(scenario))
 
@@ -91,28 +91,31 @@ def _priced_bound_j(
 
 
 def _serving_j(
-    system: System, episode: Episode, axis: FloatArray, edges_m: FloatArray
+    system: System, episode: Episode, ends: Records, axis: FloatArray, edges_m: FloatArray
 ) -> FloatArray:
     """(slots, cells): at most the oracle's cost, wherever in the cell the UAV is."""
-    airframe, slots = system.airframes[0], len(edges_m)
-    grsu = np.zeros((2, slots, 1, 3))
-    grsu[0] = episode.grsu_position_m
-    nodes_m = np.concatenate([episode.vehicle_position_m, grsu[0]], axis=1) - episode.uav_start_m
-    node_mps = np.linalg.norm(
-        np.concatenate([episode.vehicle_velocity_mps, grsu[1]], axis=1), axis=-1
-    )
+    uav, slots = system.uav, len(edges_m)
+    nodes_m = ends["position_m"] - episode.uav_start_m
+    node_mps = np.linalg.norm(ends["velocity_mps"], axis=-1)
     along_m = (nodes_m @ axis)[:, None]
     apart_m = np.maximum(edges_m[:, :-1, None] - along_m, along_m - edges_m[:, 1:, None]).clip(0)
-    flown_m = airframe["max_speed_mps"] * airframe["slot_s"] * np.arange(slots)
+    flown_m = uav["max_speed_mps"] * uav["slot_s"] * np.arange(slots)
     beyond_m = np.linalg.norm(nodes_m[..., :2], axis=-1) - flown_m[:, None]
-    range_m = np.hypot(np.maximum(apart_m, beyond_m[:, None]), airframe["min_altitude_m"])
-    drift_mps = node_mps[:, None] + math.hypot(airframe["max_speed_mps"], airframe["max_climb_mps"])
+    range_m = np.hypot(np.maximum(apart_m, beyond_m[:, None]), uav["min_altitude_m"])
+    drift_mps = node_mps[:, None] + math.hypot(uav["max_speed_mps"], uav["max_climb_mps"])
     gains = best_case_gains(system, range_m, drift_mps)
     task_bits = np.repeat(episode.task_bits, edges_m.shape[1] - 1, axis=0)
     by_cell = gains.reshape(len(task_bits), *gains.shape[2:])
-    plans = optimal_plans(system.vehicles, by_cell, task_bits, may_miss=True)
-    cost_j: FloatArray = plans["cost_j"].sum(axis=1).reshape(slots, -1)
+    allocations = optimal_allocations(system.services, by_cell, task_bits, may_miss=True)
+    cost_j: FloatArray = allocations["cost_j"].sum(axis=1).reshape(slots, -1)
     return cost_j
+
+
+@kernel
+def _total_gains(links: Records, range_m: FloatArray, out: FloatArray) -> None:
+    for i in range(len(out)):
+        link = links[i % len(links)]
+        out[i] = path_gain(link, range_m[i]) * link.elements[0] * link.elements[1]
 
 
 def best_case_gains(system: System, range_m: FloatArray, drift_mps: FloatArray) -> FloatArray:
@@ -121,12 +124,13 @@ def best_case_gains(system: System, range_m: FloatArray, drift_mps: FloatArray) 
     With ψ the phase that couples two elements a and b, H is within |ψ| of a matrix of rank 1, and
     within ψ² / 2 + |ψ - aᵀ∇²b| of one of rank 3. Those errors bound what the later modes hold.
     """
-    radios, ground, uav = system.radios, system.arrays[:-1], system.arrays[-1]
-    total = radios["reference_gain"] * range_m ** -radios["path_loss_exponent"]
-    total = total * ground["elements"] * uav["elements"]
+    links = system.links
+    ground, uav = system.ground_arrays[links["ground"]], system.uav_arrays[links["uav"]]
+    total = np.empty(range_m.shape)
+    _total_gains(links, range_m.ravel(), total.reshape(-1))
     near_m = np.maximum(range_m - ground["radius_m"] - uav["radius_m"], 1e-6)
-    doppler = drift_mps * radios["doppler_time_s"] / near_m
-    scale = 2 * np.pi / radios["wavelength_m"] / near_m
+    doppler = drift_mps * links["doppler_time_s"] / near_m
+    scale = 2 * np.pi / links["wavelength_m"] / near_m
     # The norms of the 2nd, 3rd and 4th derivatives of |x| are 1 / d, 1.155 / d² and 3 / d³.
     second, third = scale * (1 + 1.155 * doppler), scale * (1.155 + 3 * doppler) / near_m
     spreads_m = [
@@ -136,15 +140,13 @@ def best_case_gains(system: System, range_m: FloatArray, drift_mps: FloatArray) 
     peak_rad = second * ground["radius_m"] * uav["radius_m"]
     remainder = area_m2 * (second * peak_rad + third * (ground["radius_m"] + uav["radius_m"])) / 2
     modes = np.minimum(ground["elements"], uav["elements"])
-    later = (
-        np.minimum(second * area_m2, 1.0) ** 2 * total * (radios["model"] == EXACT) * (modes > 1)
-    )
+    later = np.minimum(second * area_m2, 1.0) ** 2 * total * (links["model"] == EXACT) * (modes > 1)
     last = np.minimum(remainder**2 * total, later)
-    full = radios["model"] == FULL_RANK
+    full = links["model"] == FULL_RANK
     last, count = np.where(full, total, last), np.where(full, modes, np.maximum(modes - 3, 1))
     # The many last modes become as few as a float can hold, with the same rate at the top power
     # and more below it.
-    snr = radios["top_snr_per_gain"]
+    snr = links["top_snr_per_gain"]
     nats = count * np.log1p(snr * last / count)
     few = np.ceil(nats / 100 + 1e-9)
     folded = [np.expm1(nats / few) / snr * (mode < few) for mode in range(int(few.max()))]

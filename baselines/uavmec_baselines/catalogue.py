@@ -29,13 +29,11 @@ def make_baseline(name: str, scenario: ScenarioLike, traffic: TrafficModel | Non
     """The policy `name` for a scenario, and for a user's traffic model if there is one.
 
     Play it in an env with its `control`, and call its `begin_episode(env.unwrapped.view)` after
-    each reset; `uavmec_gym.evaluate` does both.
+    each reset; `uavmec_gym.evaluate` does both. One that is tuned to its scenario refuses others.
     """
     if name not in BASELINES:
         raise UavMecError(f"unknown baseline '{name}'; {suggest(name, BASELINES)}")
     settings = load_scenario(scenario)
-    if name.endswith("-only"):
-        return schemes.SingleRoute(settings, name.removesuffix("-only"))
     makers: dict[str, Any] = {
         "planner": lambda: planner.Planner(settings, traffic),
         "mpc": lambda: mpc.Mpc(settings, traffic),
@@ -48,4 +46,11 @@ def make_baseline(name: str, scenario: ScenarioLike, traffic: TrafficModel | Non
         "random": schemes.Random,
         "non-optimized": schemes.NonOptimized,
     }
-    return makers[name]()
+    policy = (
+        makers[name]()
+        if name in makers
+        else schemes.SingleRoute(name.removesuffix("-only"), settings)
+    )
+    if name in ("planner", "mpc", "best-speed", "fixed-split"):
+        policy.made_for = settings, traffic
+    return policy

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_gym.traffic.episodes import Episode
-from uavmec_gym.types import FloatArray
+from uavmec_gym.types import FloatArray, Records
 
 ComplexArray = NDArray[np.complex128]
 
@@ -67,9 +67,9 @@ class Forecast:
             self._error[lead] = np.std(truth - cues @ self._work[lead]) / max(truth.mean(), 1e-9)
 
     def expect(
-        self, episode: Episode, slot: int, leads: NDArray[np.int64], slot_s: float
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Positions, velocities and tasks `leads` slots after `slot`, as `Outlook` holds them.
+        self, episode: Episode, slot: int, leads: NDArray[np.int64], slot_s: float, ends: Records
+    ) -> FloatArray:
+        """Move the vehicles in `ends` to `leads` slots after `slot`, and give the tasks there.
 
         Cost is convex in the task, so each has two cases: one standard error above and below.
         """
@@ -77,9 +77,9 @@ class Forecast:
         position = (
             _plane(episode.vehicle_position_m[slot]) + (velocity.cumsum(axis=0) - velocity) * slot_s
         )
-        motion = np.zeros((2, len(leads), velocity.shape[1], 3))
-        for part, planar in zip(motion, (position[leads], velocity[leads]), strict=True):
+        for name, planar in (("position_m", position[leads]), ("velocity_mps", velocity[leads])):
+            part = ends[name][:, : velocity.shape[1]]
             part[..., 0], part[..., 1] = planar.real, planar.imag
         expected = self._work[leads] @ _task_cues(episode, slot, self._usual_bits).T
         cases = 1 + self._error[leads, None] * [-1.0, 1.0]
-        return motion[0], motion[1], np.maximum(cases[..., None] * expected[:, None], 0.0)
+        return np.maximum(cases[..., None] * expected[:, None], 0.0)

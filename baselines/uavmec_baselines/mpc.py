@@ -13,6 +13,7 @@ from uavmec_baselines.pilots import Pilot
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
+from uavmec_gym.solver.problem import link_ends
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.types import FloatArray
@@ -67,10 +68,10 @@ class Mpc(Pilot):
         if slots == 1:
             return view.uav_velocity_mps
         knots, leads, weights = _grid(slots)
-        known = view.uav_position_m, view.uav_velocity_mps, episode.grsu_position_m.copy()
-        outlook = Outlook(
-            *known, leads, weights, *self._forecast.expect(episode, slot, leads, time.slot_s)
-        )
+        ends = link_ends(view.scenario, episode)[np.full_like(leads, slot)]
+        task_bits = self._forecast.expect(episode, slot, leads, time.slot_s, ends)
+        now = view.uav_position_m, view.uav_velocity_mps
+        outlook = Outlook(0, *now, leads, weights, ends, task_bits)
         if self.plan_mps is None:
             starts = [
                 (guess, _FRESH_EVALUATIONS)

@@ -8,13 +8,18 @@ import numpy as np
 
 from uavmec_gym.envs.actions import Decision
 from uavmec_gym.envs.view import EpisodeView
+from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.flight import least_power_speed_mps
 from uavmec_gym.physics.system import system_of
+from uavmec_gym.scenario import Scenario
+from uavmec_gym.scenario.changes import differing_keys
 from uavmec_gym.traffic.episodes import Episode
+from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.types import FloatArray
 
 # `follow` closes its distance to the vehicles' centre in about this time.
 _CATCH_UP_S = 4.0
+_HARMLESS = ("name", "description", "reward.scale_j")
 
 
 class Baseline(abc.ABC):
@@ -22,9 +27,20 @@ class Baseline(abc.ABC):
 
     control = "joint"
     view: EpisodeView
+    # The scenario and traffic model whose constants it holds, if it holds any.
+    made_for: tuple[Scenario, TrafficModel | None] | None = None
 
     def begin_episode(self, view: EpisodeView) -> None:
         """Call this after each `env.reset`, with `env.unwrapped.view`."""
+        if self.made_for is not None:
+            scenario, traffic = self.made_for
+            other = [key for key in differing_keys(scenario, view.scenario) if key not in _HARMLESS]
+            other += ["the traffic model"] * (traffic != view.traffic)
+            if other:
+                raise UavMecError(
+                    f"this baseline was made for '{scenario.name}', and the env differs in "
+                    f"{', '.join(other[:3])}; give make_baseline the env's scenario and traffic"
+                )
         self.view = view
 
     def __call__(self, observation: object) -> FloatArray:
@@ -75,7 +91,7 @@ class Straight(Pilot):
         super().begin_episode(view)
         speed_mps = self.speed_mps
         if speed_mps is None:
-            speed_mps = least_power_speed_mps(system_of(view.scenario).airframes[0])
+            speed_mps = least_power_speed_mps(system_of(view.scenario).uav)
         self._velocity_mps = level_velocity_mps(view.episode, speed_mps, self.turn_rad)
 
     def steer(self) -> FloatArray:
@@ -89,7 +105,7 @@ class Hover(Pilot):
     def steer(self) -> FloatArray:
         """Zero, or a left turn at the least speed."""
         x, y, _ = self.view.uav_velocity_mps
-        least_mps = system_of(self.view.scenario).airframes[0]["min_speed_mps"]
+        least_mps = system_of(self.view.scenario).uav["min_speed_mps"]
         left: FloatArray = np.array([-y, x, 0.0]) * least_mps / max(math.hypot(x, y), 1e-9)
         return left
 

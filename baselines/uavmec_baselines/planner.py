@@ -22,7 +22,7 @@ from uavmec_gym.envs.threads import usable_cores
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.solver.problem import flown_path
+from uavmec_gym.solver.problem import flown_path, link_ends
 from uavmec_gym.traffic.episodes import Episode, draw_episode
 from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.types import FloatArray
@@ -32,7 +32,9 @@ from uavmec_gym.types import FloatArray
 _STAGES = ((None, 13, 20, 40, 1.0), (3, 26, 100, 50, 3.0), (1, 50, 2000, 100, 30.0))
 
 
-def _outlook(episode: Episode, velocity_mps: FloatArray, samples: int) -> Outlook:
+def _outlook(
+    scenario: Scenario, episode: Episode, velocity_mps: FloatArray, samples: int
+) -> Outlook:
     """The true future, in about `samples` blocks of slots."""
     slots = len(episode.task_bits)
     edges = _spread(slots, samples + 1)
@@ -42,9 +44,8 @@ def _outlook(episode: Episode, velocity_mps: FloatArray, samples: int) -> Outloo
     else:
         blocks = np.split(episode.task_bits, edges[1:-1])
         task_bits = np.maximum([[b.mean(0) - b.std(0), b.mean(0) + b.std(0)] for b in blocks], 0.0)
-    known = episode.uav_start_m.copy(), velocity_mps.copy(), episode.grsu_position_m.copy()
-    traffic = episode.vehicle_position_m[middle], episode.vehicle_velocity_mps[middle]
-    return Outlook(*known, middle, sizes.astype(float), *traffic, task_bits)
+    now, ends = (episode.uav_start_m.copy(), velocity_mps.copy()), link_ends(scenario, episode)
+    return Outlook(0, *now, middle, sizes.astype(float), ends[middle], task_bits)
 
 
 def _spread(last: int, count: int) -> NDArray[np.int64]:
@@ -76,11 +77,11 @@ def plan(
     )
     if slots > 1:
         paths = [flown_path(scenario, episode, wanted).velocity_mps for _, wanted in candidates[:3]]
-        paths += guesses(system, _outlook(episode, paths[0][0], 1), slots)
+        paths += guesses(system, _outlook(scenario, episode, paths[0][0], 1), slots)
         # Larger fleets cost more to evaluate, and average out the noise that samples are for.
         thrift = min(1.0, math.sqrt(3 / scenario.vehicles.count))
         for kept, knots, samples, evaluations, stiffness in _STAGES:
-            outlook = _outlook(episode, paths[0][0], samples)
+            outlook = _outlook(scenario, episode, paths[0][0], samples)
             knot_slots = _spread(slots - 1, max(knots, min(slots * knots // 100, 20 * knots)))
             found = [
                 improve(system, outlook, knot_slots, path, round(evaluations * thrift), stiffness)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from uavmec_baselines.pilots import Baseline
-from uavmec_gym.envs.actions import Decision, action_layout, decision_of
+from uavmec_gym.envs.actions import Decision, decision_of
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
-from uavmec_gym.solver.dual import optimal_plans
 from uavmec_gym.solver.equal_shares import equal_shares
 from uavmec_gym.solver.problem import Problem
+from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.types import FloatArray
 
 
@@ -34,8 +34,8 @@ class NonOptimized(Baseline):
     def decide(self) -> Decision:
         """`equal_shares` for this slot."""
         view = self.view
-        vehicles = system_of(view.scenario).vehicles
-        problem = Problem(vehicles, view.task_bits[None], view.channel_gains[None], np.zeros(1))
+        services = system_of(view.scenario).services
+        problem = Problem(services, view.task_bits[None], view.channel_gains[None], np.zeros(1))
         return decision_of(equal_shares(problem)[0], view.episode.uav_velocity_mps)
 
 
@@ -44,18 +44,29 @@ class SingleRoute(Baseline):
 
     control = "full"
 
-    def __init__(self, scenario: Scenario, route: str) -> None:
-        if route not in scenario.offload.routes:
-            raise UavMecError(f"the route '{route}' is not in this scenario's offload.routes")
-        self._vehicles = system_of(load_scenario(scenario, {"offload.routes": route})).vehicles
+    def __init__(self, route: str, scenario: Scenario) -> None:
+        self._route = route
+        self._serve(scenario)
+
+    def _serve(self, scenario: Scenario) -> None:
+        if self._route not in scenario.offload.routes:
+            raise UavMecError(f"the route '{self._route}' is not in this scenario's offload.routes")
+        self._services = system_of(
+            load_scenario(scenario, {"offload.routes": self._route})
+        ).services
+
+    def begin_episode(self, view: EpisodeView) -> None:
+        """Take the constants of the env's scenario."""
+        super().begin_episode(view)
+        self._serve(view.scenario)
 
     def decide(self) -> Decision:
         """The optimum of this slot on the one route."""
         view = self.view
-        plans = optimal_plans(
-            self._vehicles, view.channel_gains[None], view.task_bits[None], may_miss=True
+        allocations = optimal_allocations(
+            self._services, view.channel_gains[None], view.task_bits[None], may_miss=True
         )
-        return decision_of(plans[0], view.episode.uav_velocity_mps)
+        return decision_of(allocations[0], view.episode.uav_velocity_mps)
 
 
 class Random:
@@ -64,7 +75,7 @@ class Random:
     def begin_episode(self, view: EpisodeView) -> None:
         """Seed the actions."""
         self._rng = np.random.default_rng([view.episode.seed, 1])
-        self._size = action_layout(view.control).size(view.scenario.vehicles.count)
+        self._size = view.layout.action_size
 
     def __call__(self, observation: object) -> FloatArray:
         """The next action."""

@@ -22,7 +22,7 @@ def _code_digest() -> str:
     here, gym = Path(__file__).parent, Path(inspect.getfile(Scenario)).parents[1]
     files = [*here.glob("*.py"), *here.glob("paths/*.py"), *gym.glob("physics/*.py")]
     files += [*gym.glob("traffic/**/*.py"), gym / "envs/actions.py", gym / "envs/stepping.py"]
-    files += [gym / f"solver/{name}.py" for name in ("dual", "links", "split", "problem")]
+    files += gym.glob("solver/*.py")
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
 
 

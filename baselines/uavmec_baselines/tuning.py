@@ -11,8 +11,9 @@ from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.solver.dual import optimal_plans, solve_vehicle
+from uavmec_gym.solver.dual import solve_vehicle
 from uavmec_gym.solver.problem import FlightPath, build_problem, flown_path
+from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.solver.split import Demand
 from uavmec_gym.traffic.episodes import Episode, draw_episode
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
@@ -26,8 +27,10 @@ _VEHICLE_SLOTS = 30_000
 def oracle_cost_j(scenario: Scenario, episode: Episode, path: FlightPath) -> float:
     """The exact cost of an episode on `path`, with oracle splits."""
     problem = build_problem(scenario, episode, path)
-    plans = optimal_plans(problem.vehicles, problem.gains, problem.task_bits, may_miss=True)
-    return float(plans["cost_j"].sum() + problem.flight_j.sum())
+    allocations = optimal_allocations(
+        problem.services, problem.gains, problem.task_bits, may_miss=True
+    )
+    return float(allocations["cost_j"].sum() + problem.flight_j.sum())
 
 
 def _episodes(scenario: Scenario, traffic: TrafficModel | None) -> list[Episode]:
@@ -41,7 +44,7 @@ def best_velocity(scenario: Scenario, traffic: TrafficModel | None = None) -> di
     """The `speed_mps` and `turn_rad` from the own path of the cheapest constant velocity."""
 
     def search() -> dict[str, float]:
-        episodes, airframe = _episodes(scenario, traffic), system_of(scenario).airframes[0]
+        episodes, uav = _episodes(scenario, traffic), system_of(scenario).uav
 
         def cost_j(speed_mps: float, turn_rad: float) -> float:
             paths = (
@@ -52,7 +55,7 @@ def best_velocity(scenario: Scenario, traffic: TrafficModel | None = None) -> di
                 oracle_cost_j(scenario, e, path) for e, path in zip(episodes, paths, strict=True)
             )
 
-        speeds_mps = np.linspace(airframe["min_speed_mps"], airframe["max_speed_mps"], 7)
+        speeds_mps = np.linspace(uav["min_speed_mps"], uav["max_speed_mps"], 7)
         near = int(np.argmin([cost_j(speed_mps, 0.0) for speed_mps in speeds_mps]))
         turns_rad = np.radians([0, 15, -15, 60, -60, 180]).tolist()
         turn_rad = min(turns_rad, key=lambda turn: cost_j(speeds_mps[near], turn))
@@ -68,12 +71,12 @@ def best_shares(scenario: Scenario, traffic: TrafficModel | None = None) -> dict
 
     def search() -> dict[str, float]:
         problems = [build_problem(scenario, episode) for episode in _episodes(scenario, traffic)]
-        plans = np.zeros(1, ALLOCATION)
+        allocations = np.zeros(1, ALLOCATION)
 
         def log_cost(roots: FloatArray) -> float:
             local, uav = roots**2
             costs = (
-                _shared_cost_j(p.vehicles, p.gains, p.task_bits, local, uav, plans)
+                _shared_cost_j(p.services, p.gains, p.task_bits, local, uav, allocations)
                 for p in problems
             )
             return math.log(sum(costs) + 1e-300)
@@ -93,21 +96,21 @@ def best_shares(scenario: Scenario, traffic: TrafficModel | None = None) -> dict
 
 @kernel
 def _shared_cost_j(
-    vehicles: Records,
+    services: Records,
     gains: FloatArray,
     task_bits: FloatArray,
     local_share: float,
     uav_share: float,
-    plans: Records,
+    allocations: Records,
 ) -> float:
     cost_j = 0.0
     for slot in range(len(task_bits)):
-        for k in range(len(vehicles)):
-            vehicle, bits = vehicles[k], task_bits[slot, k]
-            local = min(local_share * bits, vehicle.local_cap_bits)
-            uav = min(uav_share * bits, bits - local, vehicle.uav_cap_bits)
-            grsu = min(bits - local - uav, vehicle.grsu_cap_bits)
-            demand = Demand(bits, local, uav, grsu, vehicle.miss_price_j_per_bit)
-            solve_vehicle(vehicle, gains[slot, k], gains[slot, -1], demand, plans[0])
-            cost_j += plans[0].cost_j
+        for k in range(len(services)):
+            service, bits = services[k], task_bits[slot, k]
+            local = min(local_share * bits, service.local_cap_bits)
+            uav = min(uav_share * bits, bits - local, service.uav_cap_bits)
+            grsu = min(bits - local - uav, service.grsu_cap_bits)
+            demand = Demand(bits, local, uav, grsu, service.miss_price_j_per_bit)
+            solve_vehicle(service, gains[slot], demand, allocations[0])
+            cost_j += allocations[0].cost_j
     return cost_j

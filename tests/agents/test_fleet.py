@@ -11,8 +11,7 @@ from uavmec_agents.training.models import build_model
 from uavmec_agents.training.validation import validate
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym import UavMecError, load_scenario
-from uavmec_gym.envs.actions import CONTROLS
-from uavmec_gym.envs.observations import SCENE_SIZE, VEHICLE_SIZE
+from uavmec_gym.envs.layout import CONTROLS, SCENE_FEATURES, layout_of
 from uavmec_gym.envs.simulation import Simulation
 
 
@@ -47,7 +46,7 @@ def test_the_compiled_actor_acts_as_the_torch_policy(control, vehicles):
     model = shaken_model(
         load_scenario("urban", {"vehicles.count": vehicles, "time.slots": 9}), control
     )
-    actor, seen = FleetActor(weights(model), control), model.env.reset()
+    actor, seen = FleetActor(weights(model), model.env.layout), model.env.reset()
     for _ in range(5):
         expected = model.predict(seen, deterministic=True)[0]
         np.testing.assert_allclose([actor(one) for one in seen], expected, atol=2e-5)
@@ -56,9 +55,13 @@ def test_the_compiled_actor_acts_as_the_torch_policy(control, vehicles):
 
 def test_swapping_vehicles_swaps_their_splits_and_keeps_the_motion():
     model = shaken_model(load_scenario("urban", {"time.slots": 9}), "joint")
-    actor, seen, order = FleetActor(weights(model), "joint"), model.env.reset()[0], [2, 0, 1]
-    blocks = seen[SCENE_SIZE:].reshape(3, VEHICLE_SIZE)
-    action, swapped = actor(seen), actor(np.append(seen[:SCENE_SIZE], blocks[order]))
+    actor, seen, order = (
+        FleetActor(weights(model), model.env.layout),
+        model.env.reset()[0],
+        [2, 0, 1],
+    )
+    blocks = seen[len(SCENE_FEATURES) :].reshape(3, -1)
+    action, swapped = actor(seen), actor(np.append(seen[: len(SCENE_FEATURES)], blocks[order]))
     np.testing.assert_allclose(
         swapped, np.append(action[:3], action[3:].reshape(3, 2)[order]), atol=1e-6
     )
@@ -66,11 +69,12 @@ def test_swapping_vehicles_swaps_their_splits_and_keeps_the_motion():
 
 def test_weights_of_the_wrong_shape_are_refused_before_a_kernel_reads_them():
     good = weights(fresh_model(load_scenario("paper")))
+    layout = layout_of(load_scenario("paper"), "joint")
     for name in ("motion.encoder.2.weight", "split.0.weight", "motion.head.2.weight"):
         with pytest.raises(UavMecError, match="not the weights"):
-            FleetActor(good | {name: good[name][:, :-1]}, "joint")
+            FleetActor(good | {name: good[name][:, :-1]}, layout)
     with pytest.raises(UavMecError, match="shape"):
-        FleetActor(good, "joint")(np.zeros(SCENE_SIZE + 1))
+        FleetActor(good, layout)(np.zeros(len(SCENE_FEATURES) + 1))
 
 
 def test_each_part_has_the_probability_ratio_of_its_own_gaussian():
@@ -95,7 +99,7 @@ def test_factored_ppo_learns_both_motion_and_splits():
         seen = model.env.simulation.batch.observations
         model.env.simulation.step(model.predict(seen, deterministic=True)[0])
     # It starts at 15 m/s, and flight is cheapest at 10.35.
-    assert np.linalg.norm(model.env.simulation.batch.states["velocity_mps"][0]) < 13.5
+    assert np.linalg.norm(model.env.simulation.batch.flights["velocity_mps"][0]) < 13.5
 
 
 @pytest.mark.parametrize("teacher", ["mpc", "planner"])

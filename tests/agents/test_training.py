@@ -12,7 +12,7 @@ from uavmec_agents.runs import read_run
 from uavmec_agents.runs.loading import read_weights
 from uavmec_agents.training.session import train
 from uavmec_gym import UavMecError
-from uavmec_gym.envs.actions import CONTROLS
+from uavmec_gym.envs.layout import CONTROLS
 from uavmec_gym.evaluation.playing import play
 from uavmec_gym.scenario import BUILT_IN
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS

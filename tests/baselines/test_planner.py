@@ -13,12 +13,12 @@ from uavmec_baselines.bound import best_case_gains
 from uavmec_baselines.paths.objective import path_cost_j
 from uavmec_baselines.tuning import oracle_cost_j
 from uavmec_gym import UavMecEnv, load_scenario
-from uavmec_gym.physics.channel import link_gains, most_modes
+from uavmec_gym.physics.channel import link_gains
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.system import flight_floor_j, system_of
 from uavmec_gym.scenario import BUILT_IN
-from uavmec_gym.solver.dual import solve_slots
 from uavmec_gym.solver.problem import FlightPath, build_problem, flown_path
+from uavmec_gym.solver.slot import solve_slots
 from uavmec_gym.traffic.episodes import draw_episode
 
 
@@ -83,9 +83,9 @@ def exhaustive_cost_j(scenario, episode, grid_mps, reach):
             update={"time": scenario.time.model_copy(update={"slots": len(states)})}
         )
         problem = build_problem(many, dataclasses.replace(episode, **frozen), path)
-        plans = np.zeros(problem.task_bits.shape, ALLOCATION)
-        solve_slots(problem.vehicles, problem.gains, problem.task_bits, True, plans)
-        so_far_j = so_far_j + plans["cost_j"].sum(axis=1) + problem.flight_j
+        allocations = np.zeros(problem.task_bits.shape, ALLOCATION)
+        solve_slots(problem.services, problem.gains, problem.task_bits, True, allocations)
+        so_far_j = so_far_j + allocations["cost_j"].sum(axis=1) + problem.flight_j
     return so_far_j.min()
 
 
@@ -127,7 +127,10 @@ def test_the_planner_descends_when_height_costs_more_than_the_descent():
 def test_the_multipliers_give_the_gradient_of_the_cost(name):
     scenario = load_scenario(name, {"time.slots": 21})
     system, episode = system_of(scenario), draw_episode(scenario, 3)
-    outlook, slots = planner._outlook(episode, episode.uav_velocity_mps, 21), np.arange(0, 21, 4)
+    outlook, slots = (
+        planner._outlook(scenario, episode, episode.uav_velocity_mps, 21),
+        np.arange(0, 21, 4),
+    )
     knots = np.random.default_rng(0).uniform([5, -9, 0.1, 0.1], [25, 9, 2, 2], (6, 4))
     gradient, unused = np.empty((2, 6, 4))
     path_cost_j(system, outlook, slots, knots, 0.01, gradient)
@@ -145,7 +148,7 @@ def test_the_sketched_channel_prices_a_path_within_two_percent(name):
     scenario = load_scenario(name, {"uav.climb_angle_rad": 0})
     episode, slots = draw_episode(scenario, 0), scenario.time.slots
     knots = np.tile([*episode.uav_velocity_mps, 0], (2, 1))
-    outlook = planner._outlook(episode, episode.uav_velocity_mps, slots)
+    outlook = planner._outlook(scenario, episode, episode.uav_velocity_mps, slots)
     ends = np.array([0, slots - 1])
     sketched_j = path_cost_j(system_of(scenario), outlook, ends, knots, 0.0, np.empty((2, 4)))
     flight_j = build_problem(scenario, episode).flight_j.sum()
@@ -166,11 +169,18 @@ def test_no_link_beats_its_best_case(seed, channel):
     }
     system = system_of(load_scenario("paper", overrides))
     offset_m, drift_mps = rng.normal(size=3) * 10 ** rng.uniform(0.5, 3), rng.normal(size=3) * 15
-    exact = np.zeros(most_modes(system.arrays))
-    link_gains(system.radios[0], *system.arrays[::2], tuple(offset_m), tuple(drift_mps), exact)
+    exact = np.zeros(system.gains_shape[1])
+    link_gains(
+        system.links[0],
+        system.ground_arrays[0],
+        system.uav_arrays[0],
+        tuple(offset_m),
+        tuple(drift_mps),
+        exact,
+    )
     sizes = (np.full(2, np.linalg.norm(vector)) for vector in (offset_m, drift_mps))
     best = best_case_gains(system, *sizes)[0]
-    snr = system.radios[0]["top_snr_per_gain"] * np.logspace(-6, 0, 7)[:, None]
+    snr = system.links[0]["top_snr_per_gain"] * np.logspace(-6, 0, 7)[:, None]
     assert (np.log1p(snr * best).sum(1) >= np.log1p(snr * exact).sum(1) * (1 - 1e-9)).all()
 
 

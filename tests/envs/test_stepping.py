@@ -10,8 +10,8 @@ from uavmec_gym import UavMecEnv, load_scenario
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.scenario import BUILT_IN
 from uavmec_gym.solver.certificate import violations
-from uavmec_gym.solver.dual import solve_slots
 from uavmec_gym.solver.problem import FlightPath, build_problem
+from uavmec_gym.solver.slot import solve_slots
 
 SOLVER_TOLERANCE = 1e-8
 ROUNDING = 1e-12
@@ -36,21 +36,21 @@ def at_random(view):
 def episode_of(env, policy, seed=0):
     """The ledgers as columns, the allocations, and (P1) on the path that was flown."""
     env.reset(seed=seed)
-    view, path, infos, plans = env.view, [], [], []
+    view, path, infos, allocations = env.view, [], [], []
     for _ in range(env.scenario.time.slots):
         path.append((view.uav_position_m, view.uav_velocity_mps))
         _, reward, _, _, info = env.step(policy(view))
         infos.append(info | {"reward": reward})
-        plans.append(view.last_allocation)
+        allocations.append(view.last_allocation)
     ledger = {key: np.array([info[key] for info in infos]) for key in infos[0]}
     flown = FlightPath(*np.array(path).transpose(1, 0, 2))
-    return ledger, np.array(plans), build_problem(env.scenario, view.episode, flown)
+    return ledger, np.array(allocations), build_problem(env.scenario, view.episode, flown)
 
 
 def least_cost_j(problem):
-    plans = np.zeros(problem.task_bits.shape, ALLOCATION)
-    solve_slots(problem.vehicles, problem.gains, problem.task_bits, True, plans)
-    return plans["cost_j"].sum(axis=1)
+    allocations = np.zeros(problem.task_bits.shape, ALLOCATION)
+    solve_slots(problem.services, problem.gains, problem.task_bits, True, allocations)
+    return allocations["cost_j"].sum(axis=1)
 
 
 def assert_oracle_costs_what_the_solver_says(env, seed=0):
@@ -107,23 +107,27 @@ def test_any_action_is_feasible_and_none_beats_the_oracle(control, varied_overri
     actions = data.draw(arrays(float, (3, *env.action_space.shape), elements=ACTION_VALUES))
     # Near the oracle is where an action could win by a flaw.
     reach = data.draw(st.sampled_from([1.0, 1e-2, 1e-5]))
-    ledger, plans, problem = episode_of(
+    ledger, allocations, problem = episode_of(
         env, lambda view: (1 - reach) * oracle(view) + reach * actions[view.slot]
     )
     best_j = least_cost_j(problem)
     assert ledger["oracle_cost_j"] == pytest.approx(best_j, rel=SOLVER_TOLERANCE, abs=0)
     assert np.all(ledger["mec_j"] + ledger["miss_cost_j"] >= best_j * (1 - SOLVER_TOLERANCE))
-    assert max(violations(problem, plans).values()) < SOLVER_TOLERANCE
+    assert max(violations(problem, allocations).values()) < SOLVER_TOLERANCE
 
 
 @pytest.mark.parametrize("scenario", ["urban", "remote"])
 def test_the_ledger_is_the_papers_energy_of_the_allocation(scenario, control):
     env = UavMecEnv(scenario, control, overrides={"time.slots": 8, "task.bits": [2e5, 6e5, 4e6]})
-    ledger, plans, problem = episode_of(env, at_random)
+    ledger, allocations, problem = episode_of(env, at_random)
     cars, uav, slot_s = env.scenario.vehicles, env.scenario.uav, env.scenario.time.slot_s
-    local_j = cars.capacitance * (cars.cycles_per_bit * plans["local_bits"]) ** 3 / slot_s**2
-    uav_j = uav.capacitance * (uav.cycles_per_bit * plans["uav_bits"]) ** 3 * (3 / slot_s) ** 2
-    uplink_j, relay_j, *results_j = np.moveaxis(plans["power_w"] * plans["time_s"], -1, 0)
+    local_j = cars.capacitance * (cars.cycles_per_bit * allocations["local_bits"]) ** 3 / slot_s**2
+    uav_j = (
+        uav.capacitance * (uav.cycles_per_bit * allocations["uav_bits"]) ** 3 * (3 / slot_s) ** 2
+    )
+    uplink_j, relay_j, *results_j = np.moveaxis(
+        allocations["power_w"] * allocations["time_s"], -1, 0
+    )
     weight = np.array(cars.energy_weight)
     parts = {
         "local_j": weight * local_j,
@@ -132,11 +136,11 @@ def test_the_ledger_is_the_papers_energy_of_the_allocation(scenario, control):
         "uav_compute_j": uav.energy_weight * uav_j,
         "downlink_j": uav.energy_weight * sum(results_j),
     }
-    bits = {f"{way}_bits": plans[f"{way}_bits"] for way in ("local", "uav", "grsu", "missed")}
+    bits = {f"{way}_bits": allocations[f"{way}_bits"] for way in ("local", "uav", "grsu", "missed")}
     by_vehicle = parts | bits
     by_vehicle |= {
         "mec_j": sum(parts.values()),
-        "miss_cost_j": env.scenario.task.miss_price_j_per_bit * plans["missed_bits"],
+        "miss_cost_j": env.scenario.task.miss_price_j_per_bit * allocations["missed_bits"],
         "task_bits": sum(bits.values()),
         "vehicles_unweighted_j": local_j + uplink_j,
     }

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from uavmec_gym import load_scenario
-from uavmec_gym.physics.channel import link_gains, most_modes
+from uavmec_gym.physics.channel import link_gains
 from uavmec_gym.physics.rates import least_power_w, rate_bps
 from uavmec_gym.physics.spectrum import squared_singular_values
 from uavmec_gym.physics.system import system_of
@@ -42,15 +42,15 @@ def literal_gains(scenario, offset_m, drift_mps):
 
 def fast_gains(scenario, offset_m, drift_mps, out=None):
     system = system_of(scenario)
-    out = np.zeros(most_modes(system.arrays)) if out is None else out
-    ends = system.arrays[0], system.arrays[-1]
-    link_gains(system.radios[0], *ends, tuple(offset_m), tuple(drift_mps), out)
+    out = np.zeros(system.gains_shape[1]) if out is None else out
+    ends = system.ground_arrays[0], system.uav_arrays[0]
+    link_gains(system.links[0], *ends, tuple(offset_m), tuple(drift_mps), out)
     return out
 
 
 def worst_rate_error(scenario, offset_m, drift_mps):
     """Over both directions, from full power down to a millionth of it."""
-    vehicle = system_of(scenario).vehicles[0]
+    vehicle = system_of(scenario).services[0]
     snr = np.outer(vehicle["max_power_w"] * vehicle["snr_per_w"], np.logspace(-6, 0, 13)).ravel()
     fast, full = (
         np.log1p(np.outer(snr, gains(scenario, offset_m, drift_mps))).sum(axis=1)
@@ -146,9 +146,9 @@ def test_singular_values_lose_no_more_than_is_allowed(seed, rows, columns, allow
 @given(st.floats(1e-9, 1), st.floats(1, 2000))
 def test_least_power_inverts_the_rate(share, range_m):
     scenario = load_scenario("paper")
-    vehicle = system_of(scenario).vehicles[0]
+    vehicle = system_of(scenario).services[0]
     gains = fast_gains(scenario, np.array([0, 0, range_m]), np.zeros(3))
     power_w = share * vehicle["max_power_w"][0]
     wanted_bps = 5e6 * np.log1p(power_w * gains / (5e6 * 1e-16 * 36)).sum() / math.log(2)
-    assert rate_bps(vehicle, 0, gains, power_w) == pytest.approx(wanted_bps, rel=1e-12)
-    assert least_power_w(vehicle, 0, gains, wanted_bps) == pytest.approx(power_w, rel=1e-9)
+    assert rate_bps(vehicle, 0, gains[None], power_w) == pytest.approx(wanted_bps, rel=1e-12)
+    assert least_power_w(vehicle, 0, gains[None], wanted_bps) == pytest.approx(power_w, rel=1e-9)

@@ -66,3 +66,52 @@ def test_without_a_writable_cache_kernels_work_and_the_notice_names_the_cure(sou
     assert (answer, hits, said.count(NOTICE)) == (21, 0, 1)
     assert "set UAVMEC_CACHE_DIR" in said
     assert sorted(path.name for path in source.iterdir()) == ["inner.py", "outer.py"]
+
+
+@pytest.mark.parametrize(
+    ("constant", "imports", "use"),
+    [
+        ("SIZES = (1, {})", "from inner import SIZES", "SIZES[1]"),
+        ("SIZES = ((1, 1), (1, {}))", "import inner", "inner.SIZES[1][1]"),
+        ("import numpy\nSIZES = numpy.array([{}])", "from inner import SIZES", "SIZES[0]"),
+    ],
+)
+def test_a_kernel_compiles_again_when_an_imported_constant_changes(
+    source, tmp_path, constant, imports, use
+):
+    outer = OUTER.replace("from inner import scaled", imports).replace("scaled(x)", f"x * {use}")
+    (source / "outer.py").write_text(outer)
+    for factor in (2, 3):
+        (source / "inner.py").write_text(constant.format(factor))
+        assert run(source, tmp_path / "cache")[0] == 10 * factor + 1
+
+
+UNCOMPILED = """
+import uavmec_gym
+from uavmec_agents import pretrained
+from uavmec_baselines import lower_bound_j, make_baseline
+from uavmec_gym.evaluation import play
+from uavmec_gym.traffic.episodes import draw_episode
+
+small = {"time.slots": 2, "vehicles.count": 1, "arrays.elements": 4, "reward.scale_j": 1}
+scenario = uavmec_gym.load_scenario("highway", small)
+for name in ("mpc", "random", "non-optimized", "grsu-only"):
+    print(play(make_baseline(name, scenario), scenario, [0]).cost_j)
+print(play(pretrained(scenario), scenario, [0]).cost_j)
+print(lower_bound_j(scenario, draw_episode(scenario, 0)))
+for method in ("dual", "ellipsoid"):
+    print(uavmec_gym.solve("paper", method, overrides=small).mec_j)
+"""
+
+
+def test_kernels_run_as_plain_python_for_debugging(capsys):
+    plain = subprocess.run(
+        [sys.executable, "-c", UNCOMPILED],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert plain.returncode == 0, plain.stderr
+    exec(UNCOMPILED, {})
+    compiled = list(map(float, capsys.readouterr().out.split()))
+    assert list(map(float, plain.stdout.split())) == pytest.approx(compiled, rel=1e-4)

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from uavmec_gym import UavMecEnv, load_scenario
 from uavmec_gym.physics.flight import (
     advance,
-    airframe_record,
     flight_power_w,
     least_power_speed_mps,
+    uav_records,
 )
 from uavmec_gym.physics.system import flight_floor_j
 from uavmec_gym.solver.problem import build_problem, flown_path
@@ -18,7 +18,7 @@ SLACK = 1e-7
 
 
 def airframe(kind):
-    return airframe_record(load_scenario("paper", {"uav.airframe": kind}))[0]
+    return uav_records(load_scenario("paper", {"uav.airframe": kind}))[0]
 
 
 def printed_power_w(kind, speed, climb):
@@ -68,7 +68,7 @@ def test_table_i_has_the_reference_flight_figures(kind, speed_mps, power_w, flig
     ],
 )
 def test_the_cheapest_speed_is_one_that_is_allowed(changes, speed_mps):
-    record = airframe_record(load_scenario("paper", changes))[0]
+    record = uav_records(load_scenario("paper", changes))[0]
     assert least_power_speed_mps(record) == pytest.approx(speed_mps)
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from uavmec_gym.physics.computing import account_all
+from uavmec_gym.physics.computing import account
 from uavmec_gym.solver.certificate import dual_value_j, duality_gap, violations
 from uavmec_gym.solver.solving import solve_problem
 
@@ -17,19 +17,24 @@ def problem(table_one):
 
 
 @pytest.fixture
-def plans(problem):
-    plans = solve_problem(problem, "dual").plans
-    assert (plans["time_s"] > 0).all()
-    return plans
+def allocations(problem):
+    allocations = solve_problem(problem, "dual").allocations
+    assert (allocations["time_s"] > 0).all()
+    return allocations
 
 
-def broken(problem, plans, may_miss=True):
-    return {name for name, by in violations(problem, plans, may_miss).items() if by > 1e-9}
+def account_all(services, allocations):
+    for slot, k in np.ndindex(allocations.shape):
+        account(services[k], allocations[slot, k])
 
 
-def test_the_optimum_passes(problem, plans):
-    assert broken(problem, plans) == set()
-    assert duality_gap(problem, plans) < 1e-8
+def broken(problem, allocations, may_miss=True):
+    return {name for name, by in violations(problem, allocations, may_miss).items() if by > 1e-9}
+
+
+def test_the_optimum_passes(problem, allocations):
+    assert broken(problem, allocations) == set()
+    assert duality_gap(problem, allocations) < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -43,49 +48,49 @@ def test_the_optimum_passes(problem, plans):
     ],
 )
 def test_one_wrong_value_breaks_its_own_constraint(
-    problem, plans, field, index, factor, constraint
+    problem, allocations, field, index, factor, constraint
 ):
-    plans[field][1, 2, *index] *= factor
-    account_all(problem.vehicles, plans)
-    assert broken(problem, plans) == {constraint}
+    allocations[field][1, 2, *index] *= factor
+    account_all(problem.services, allocations)
+    assert broken(problem, allocations) == {constraint}
 
 
-def test_negative_bits_are_caught(problem, plans):
-    plans["uav_bits"][0, 0] = -1
-    assert "26c" in broken(problem, plans)
+def test_negative_bits_are_caught(problem, allocations):
+    allocations["uav_bits"][0, 0] = -1
+    assert "26c" in broken(problem, allocations)
 
 
-def test_an_understated_cost_is_caught(problem, plans):
-    plans["power_w"] = problem.vehicles["max_power_w"]
-    assert broken(problem, plans) == {"26a"}
-    assert duality_gap(problem, plans) > 1e-2
+def test_an_understated_cost_is_caught(problem, allocations):
+    allocations["power_w"] = problem.services["max_power_w"]
+    assert broken(problem, allocations) == {"26a"}
+    assert duality_gap(problem, allocations) > 1e-2
 
 
-def test_missed_bits_serve_the_task_only_where_they_are_allowed(problem, plans):
-    plans["missed_bits"], plans["local_bits"] = plans["local_bits"].copy(), 0
-    account_all(problem.vehicles, plans)
-    assert broken(problem, plans) == set()
-    assert broken(problem, plans, may_miss=False) == {"26b"}
+def test_missed_bits_serve_the_task_only_where_they_are_allowed(problem, allocations):
+    allocations["missed_bits"], allocations["local_bits"] = allocations["local_bits"].copy(), 0
+    account_all(problem.services, allocations)
+    assert broken(problem, allocations) == set()
+    assert broken(problem, allocations, may_miss=False) == {"26b"}
 
 
-def test_a_feasible_but_dearer_plan_has_at_least_its_excess_as_gap(problem, plans):
-    other = dataclasses.replace(problem, vehicles=problem.vehicles.copy())
-    other.vehicles["weight"] *= 1.2
-    dearer = solve_problem(other, "dual").plans
-    account_all(problem.vehicles, dearer)
-    excess = 1 - plans["cost_j"].sum() / dearer["cost_j"].sum()
+def test_a_feasible_but_dearer_allocation_has_at_least_its_excess_as_gap(problem, allocations):
+    other = dataclasses.replace(problem, services=problem.services.copy())
+    other.services["weight"] *= 1.2
+    dearer = solve_problem(other, "dual").allocations
+    account_all(problem.services, dearer)
+    excess = 1 - allocations["cost_j"].sum() / dearer["cost_j"].sum()
     assert broken(problem, dearer) == set()
     assert duality_gap(problem, dearer) >= excess > 1e-4
 
 
 @pytest.mark.parametrize("field", ["local_bits", "time_s", "power_w", "multipliers"])
-def test_nan_never_passes(problem, plans, field):
-    plans[field][0, 0] = np.nan
-    assert duality_gap(problem, plans) == np.inf
+def test_nan_never_passes(problem, allocations, field):
+    allocations[field][0, 0] = np.nan
+    assert duality_gap(problem, allocations) == np.inf
 
 
 @given(st.lists(st.floats(-3, 3), min_size=6, max_size=6))
 def test_no_multipliers_give_a_bound_above_the_optimum(problem, factors):
-    plans = solve_problem(problem, "dual").plans
-    bound_j = dual_value_j(problem, plans["multipliers"] * factors)
-    assert (bound_j <= plans["cost_j"] * (1 + 1e-10)).all()
+    allocations = solve_problem(problem, "dual").allocations
+    bound_j = dual_value_j(problem, allocations["multipliers"] * factors)
+    assert (bound_j <= allocations["cost_j"] * (1 + 1e-10)).all()

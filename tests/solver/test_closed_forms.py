@@ -30,21 +30,21 @@ def best_power_w(squared_values, price):
 
 @given(st.sampled_from(["exact", "rank-1", "full-rank"]), st.floats(-12, -5))
 def test_the_power_of_eq_32_minimises_its_subproblem(problems, channel, log_price):
-    vehicle, gains = problems[channel].vehicles[0], problems[channel].gains[0, 0]
+    vehicle, gains = problems[channel].services[0], problems[channel].gains[0]
     power_w = stationary_power_w(vehicle, UPLINK, gains, 10**log_price)
-    assert power_w == pytest.approx(best_power_w(gains, 10**log_price), rel=1e-5, abs=1e-9)
+    assert power_w == pytest.approx(best_power_w(gains[0], 10**log_price), rel=1e-5, abs=1e-9)
 
 
 @pytest.mark.parametrize(("channel", "rank"), [("rank-1", 1), ("full-rank", ELEMENTS)])
 @pytest.mark.parametrize("task_bits", [1e5, 1e6])
 def test_proposition_2_gives_the_numerical_optimums_powers(table_one, channel, rank, task_bits):
     problem = table_one({"radio.channel": channel, "task.bits": task_bits})
-    dual, conic = (solve_problem(problem, method).plans[0, 0] for method in ("dual", "cvxpy"))
+    dual, conic = (solve_problem(problem, method).allocations[0, 0] for method in ("dual", "cvxpy"))
     # Φ = β L_k L_U, at the vehicle's distance h / sin θ; the GRSU is as far away.
     total_gain = 1e-5 / (10 / math.sin(math.pi / 3)) ** 2 * ELEMENTS**2
     for phase in (0, 1, 3):
         price = dual["multipliers"][2 + phase]
-        power_w = bound_power_w(problem.vehicles[0], phase, total_gain, rank, price)
+        power_w = bound_power_w(problem.services[0], phase, total_gain, rank, price)
         assert power_w == pytest.approx(dual["power_w"][phase], rel=1e-5)
         assert power_w == pytest.approx(conic["power_w"][phase], rel=5e-3)
 

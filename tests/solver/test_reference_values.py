@@ -42,7 +42,7 @@ def test_flight_on_table_ones_path_is_the_reference(airframe, flight_j):
     ("airframe", "speed_mps", "power_w"), [("rotary", 10.35, 128.185), ("fixed", 30.0, 100.002)]
 )
 def test_the_least_flight_power_is_the_reference(airframe, speed_mps, power_w):
-    record = system_of(load_scenario("paper", {"uav.airframe": airframe})).airframes[0]
+    record = system_of(load_scenario("paper", {"uav.airframe": airframe})).uav
     best_mps = least_power_speed_mps(record)
     assert best_mps == pytest.approx(speed_mps, abs=0.005)
     assert flight_power_w(record, (best_mps, 0.0, 0.0)) == pytest.approx(power_w, rel=AGREEMENT)
@@ -56,7 +56,7 @@ def test_hovering_takes_the_reference_power():
 def test_the_first_links_have_the_reference_gains_and_rates(table_one):
     problem = table_one()
     gains = phase_gains(problem)
-    rates_bps = phase_rates_bps(problem, gains, problem.vehicles["max_power_w"])
+    rates_bps = phase_rates_bps(problem, gains, problem.services["max_power_w"])
     np.testing.assert_allclose(gains[0, 0, 0, :3], [5366.199, 33.72567, 0.05014555], AGREEMENT)
     np.testing.assert_allclose(rates_bps[0, 0, :2], [105.6179e6, 127.4865e6], AGREEMENT)
 

@@ -46,10 +46,10 @@ def test_a_weightless_uav_still_reports_its_flight_in_joules():
 
 def test_the_optimum_fills_its_window_and_the_delay_is_its_split_at_full_power():
     solution = solve()
-    plan = solution.allocation
-    np.testing.assert_allclose(sum(plan[f"{p}_time_s"] for p in solution.delay_s), 0.2 / 3)
+    allocation = solution.allocation
+    np.testing.assert_allclose(sum(allocation[f"{p}_time_s"] for p in solution.delay_s), 0.2 / 3)
     access_s, relay_s = 497949.28 / 105.6179e6, 497949.28 / 127.4865e6
-    first_s = [plan[f"{phase}_delay_s"][0, 0] for phase in solution.delay_s]
+    first_s = [allocation[f"{phase}_delay_s"][0, 0] for phase in solution.delay_s]
     np.testing.assert_allclose(first_s, [access_s, relay_s, 0, 0, 0.8 * access_s], rtol=1e-5)
     assert solution.tccd_s == pytest.approx(sum(solution.delay_s.values()))
 

@@ -38,12 +38,12 @@ def command(
     """
     from tqdm import tqdm
 
-    from uavmec_gym.envs.actions import action_layout
+    from uavmec_gym.envs.layout import check_control
     from uavmec_gym.evaluation.dataset import dataset_folder, default_id, write_dataset
     from uavmec_gym.experiments import lineup
     from uavmec_gym.experiments.policies import describe_failure, resolve_policy
 
-    action_layout(control)
+    check_control(control)
     source = lineup.scenario_of(lineup.named_entries(policy)) if scenario is None else scenario
     settings = scenario_from(source, assignments)
     dataset_id = default_id(settings, policy) if dataset_id is None else dataset_id

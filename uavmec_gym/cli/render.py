@@ -34,12 +34,12 @@ def command(
         )
     if not (math.isfinite(speed) and speed > 0):
         raise UavMecError(f"--speed is a number above 0, got {speed}")
-    from uavmec_gym.envs.actions import action_layout
+    from uavmec_gym.envs.layout import check_control
     from uavmec_gym.experiments import lineup
     from uavmec_gym.experiments.policies import describe_failure, resolve_policy
     from uavmec_gym.report.animation import episode_gif
 
-    action_layout(control)
+    check_control(control)
     source = lineup.scenario_of(lineup.named_entries(policy)) if scenario is None else scenario
     settings = scenario_from(source, assignments)
     try:

@@ -1,49 +1,20 @@
 """What an action means, and conversion between actions and physical decisions."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uavmec_gym.errors import ActionError, UavMecError, suggest
+from uavmec_gym.envs.layout import FULL, Layout
+from uavmec_gym.errors import ActionError
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.system import System
 from uavmec_gym.physics.vectors import Vector
 from uavmec_gym.solver.split import Demand
 from uavmec_gym.types import FloatArray, Record, Records
 
-Control = Literal["joint", "motion", "split", "full"]
-CONTROLS: tuple[Control, ...] = get_args(Control)
-
-SPLIT_SIZE = 2
-FULL_SIZE = 7
-
-
-class ActionLayout(NamedTuple):
-    """An action is `motion` numbers for the UAV, then `per_vehicle` for each vehicle in turn."""
-
-    motion: int
-    per_vehicle: int
-
-    def size(self, vehicles: int) -> int:
-        """The length of an action."""
-        return self.motion + vehicles * self.per_vehicle
-
-
-_LAYOUTS = {
-    "joint": ActionLayout(3, SPLIT_SIZE),
-    "motion": ActionLayout(3, 0),
-    "split": ActionLayout(0, SPLIT_SIZE),
-    "full": ActionLayout(3, FULL_SIZE),
-}
-
-
-def action_layout(control: str) -> ActionLayout:
-    """The layout of a `control` mode."""
-    if control not in CONTROLS:
-        raise UavMecError(f"control: unknown mode {control!r}; {suggest(str(control), CONTROLS)}")
-    return _LAYOUTS[control]
+FULL_SIZE = len(FULL)
 
 
 @dataclass(frozen=True)
@@ -65,9 +36,9 @@ class Decision:
     time_s: ArrayLike | None = None
 
 
-def decision_of(plans: Records, velocity_mps: FloatArray) -> Decision:
+def decision_of(allocations: Records, velocity_mps: FloatArray) -> Decision:
     """The decision that carries out one slot's (vehicles,) of `ALLOCATION`."""
-    parts = (plans[name] for name in ("local_bits", "uav_bits", "grsu_bits", "time_s"))
+    parts = (allocations[name] for name in ("local_bits", "uav_bits", "grsu_bits", "time_s"))
     return Decision(velocity_mps, *parts)
 
 
@@ -103,37 +74,37 @@ def _clip(values: FloatArray) -> int:
 
 
 @kernel
-def wanted_velocity_mps(airframe: Record, action: FloatArray) -> Vector:
+def wanted_velocity_mps(uav: Record, action: FloatArray) -> Vector:
     """The velocity that the motion part asks for. The cube keeps noise from costing climbs."""
-    top_mps = airframe.max_speed_mps
-    return top_mps * action[0], top_mps * action[1], airframe.max_climb_mps * action[2] ** 3
+    top_mps = uav.max_speed_mps
+    return top_mps * action[0], top_mps * action[1], uav.max_climb_mps * action[2] ** 3
 
 
 @kernel
-def chosen_demand(vehicle: Record, task_bits: float, action: FloatArray) -> Demand:
+def chosen_demand(service: Record, task_bits: float, action: FloatArray) -> Demand:
     """The bits that one vehicle's part gives to each route.
 
     The cubes give resolution near zero, where the best shares lie. The last allowed route takes
     what is left, except in `full` mode, where leaving bits unserved is the agent's choice too.
     """
     full = len(action) == FULL_SIZE
-    relayed, lifted = vehicle.grsu_cap_bits > 0, vehicle.uav_cap_bits > 0
-    local_bits = min(task_bits, vehicle.local_cap_bits)
+    relayed, lifted = service.grsu_cap_bits > 0, service.uav_cap_bits > 0
+    local_bits = min(task_bits, service.local_cap_bits)
     if relayed or lifted or full:
         local_bits *= ((action[0] + 1) / 2) ** 3
-    uav_bits = min(task_bits - local_bits, vehicle.uav_cap_bits)
+    uav_bits = min(task_bits - local_bits, service.uav_cap_bits)
     if relayed or full:
         uav_bits *= ((action[1] + 1) / 2) ** 3
-    grsu_bits = min(task_bits - local_bits - uav_bits, vehicle.grsu_cap_bits)
+    grsu_bits = min(task_bits - local_bits - uav_bits, service.grsu_cap_bits)
     if full:
         grsu_bits *= min(action[2] + 1, 1.0)
-    return Demand(task_bits, local_bits, uav_bits, grsu_bits, vehicle.miss_price_j_per_bit)
+    return Demand(task_bits, local_bits, uav_bits, grsu_bits, service.miss_price_j_per_bit)
 
 
 @kernel
-def chosen_times(vehicle: Record, uav_bits: float, action: FloatArray, out: FloatArray) -> None:
+def chosen_times(service: Record, uav_bits: float, action: FloatArray, out: FloatArray) -> None:
     """Share out what the UAV's computing leaves of the window. Shares over 1 are scaled down."""
-    free_s = max(vehicle.window_s - uav_bits * vehicle.uav_s_per_bit, 0.0)
+    free_s = max(service.window_s - uav_bits * service.uav_s_per_bit, 0.0)
     total = 0.0
     for phase in range(4):
         out[phase] = ((action[3 + phase] + 1) / 2) ** 2
@@ -142,53 +113,51 @@ def chosen_times(vehicle: Record, uav_bits: float, action: FloatArray, out: Floa
         out[phase] *= free_s / max(total, 1.0)
 
 
-def to_decision(
-    system: System, layout: ActionLayout, task_bits: FloatArray, action: Any
-) -> Decision:
+def to_decision(system: System, layout: Layout, task_bits: FloatArray, action: Any) -> Decision:
     """The decision that `action` stands for, in a slot with these tasks."""
     count = len(task_bits)
-    action = checked_actions(action, (layout.size(count),))
+    action = checked_actions(action, (layout.action_size,))
     velocity_mps = (
-        np.array(wanted_velocity_mps(system.airframes[0], action)) if layout.motion else None
+        np.array(wanted_velocity_mps(system.uav, action)) if layout.motion_actions else None
     )
-    if not layout.per_vehicle:
+    if not layout.vehicle_actions:
         return Decision(velocity_mps)
-    parts = action[layout.motion :].reshape(count, -1)
-    demands = np.array(list(map(chosen_demand, system.vehicles, task_bits, parts)))
+    parts = action[len(layout.motion_actions) :].reshape(count, -1)
+    demands = np.array(list(map(chosen_demand, system.services, task_bits, parts)))
     _, local_bits, uav_bits, grsu_bits, _ = demands.T
     time_s = None
-    if layout.per_vehicle == FULL_SIZE:
+    if layout.vehicle_actions == FULL:
         time_s = np.empty((count, 4))
         for k in range(count):
-            chosen_times(system.vehicles[k], uav_bits[k], parts[k], time_s[k])
+            chosen_times(system.services[k], uav_bits[k], parts[k], time_s[k])
     return Decision(velocity_mps, local_bits, uav_bits, grsu_bits, time_s)
 
 
 def to_action(
-    system: System, layout: ActionLayout, task_bits: FloatArray, decision: Decision
+    system: System, layout: Layout, task_bits: FloatArray, decision: Decision
 ) -> FloatArray:
     """The action nearest to `decision`. It is float64, so that nothing is lost to rounding."""
-    vehicles, airframe, count = system.vehicles, system.airframes[0], len(task_bits)
-    action = np.empty(layout.size(count))
-    if layout.motion:
+    services, uav, count = system.services, system.uav, len(task_bits)
+    action = np.empty(layout.action_size)
+    if layout.motion_actions:
         velocity_mps = _part(decision, "velocity_mps", (3,))
-        top_mps = max(airframe["max_speed_mps"], *np.abs(velocity_mps[:2]))
+        top_mps = max(uav["max_speed_mps"], *np.abs(velocity_mps[:2]))
         action[:2] = velocity_mps[:2] / top_mps
-        climb = velocity_mps[2] / max(airframe["max_climb_mps"], abs(velocity_mps[2]), 1e-300)
+        climb = velocity_mps[2] / max(uav["max_climb_mps"], abs(velocity_mps[2]), 1e-300)
         action[2] = np.cbrt(climb)
-    if not layout.per_vehicle:
+    if not layout.vehicle_actions:
         return action
-    parts = action[layout.motion :].reshape(count, -1)
-    most_bits = np.minimum(task_bits, vehicles["local_cap_bits"])
+    parts = action[len(layout.motion_actions) :].reshape(count, -1)
+    most_bits = np.minimum(task_bits, services["local_cap_bits"])
     local_bits = np.clip(_part(decision, "local_bits", (count,)), 0, most_bits)
     parts[:, 0] = 2 * np.cbrt(_share(local_bits, most_bits)) - 1
-    most_bits = np.minimum(task_bits - local_bits, vehicles["uav_cap_bits"])
+    most_bits = np.minimum(task_bits - local_bits, services["uav_cap_bits"])
     uav_bits = np.clip(_part(decision, "uav_bits", (count,)), 0, most_bits)
     parts[:, 1] = 2 * np.cbrt(_share(uav_bits, most_bits)) - 1
-    if layout.per_vehicle == FULL_SIZE:
+    if layout.vehicle_actions == FULL:
         grsu_bits = _part(decision, "grsu_bits", (count,))
         parts[:, 2] = _share(grsu_bits, task_bits - local_bits - uav_bits) - 1
-        free_s = vehicles["window_s"] - uav_bits * vehicles["uav_s_per_bit"]
+        free_s = services["window_s"] - uav_bits * services["uav_s_per_bit"]
         time_s = _part(decision, "time_s", (count, 4))
         parts[:, 3:] = 2 * np.sqrt(_share(time_s, free_s[:, None])) - 1
     return action

@@ -11,25 +11,9 @@ from uavmec_gym.physics.computing import RELAY, UPLINK, computing_j
 from uavmec_gym.physics.system import System
 from uavmec_gym.physics.vectors import Vector, load, minus, norm
 from uavmec_gym.solver.dual import route_s_per_bit
-from uavmec_gym.types import FloatArray, Record
+from uavmec_gym.types import FloatArray, Record, Records
 
 BOUND = 5.0
-
-_PLACE = ("x", "y", "range")
-_MODES = ("snr_1", "snr_2", "snr_3")
-SCENE_FEATURES = (
-    *("time_left", "velocity_x", "velocity_y", "climb", "speed", "altitude"),
-    *(f"grsu_{name}" for name in _PLACE),
-    *(f"relay_{name}" for name in _MODES),
-)
-VEHICLE_FEATURES = (
-    *_PLACE,
-    *("velocity_x", "velocity_y", "mean_velocity_x", "mean_velocity_y", "speed_change"),
-    *_MODES,
-    *("task", "mean_task", "load", "low_power_load", "uav_load"),
-    *("local_room", "local_energy", "uav_room", "uav_energy", "output_ratio", "weight"),
-)
-SCENE_SIZE, VEHICLE_SIZE = len(SCENE_FEATURES), len(VEHICLE_FEATURES)
 
 # Distances are in units of what the UAV covers at top speed in this share of the horizon.
 _UNIT_SHARE = 0.2
@@ -38,42 +22,34 @@ _LOW_POWER_SHARE = 0.01
 Features = NDArray[np.float32]
 
 
-def observation_size(vehicles: int) -> int:
-    """The length of an observation."""
-    return SCENE_SIZE + vehicles * VEHICLE_SIZE
-
-
 @kernel
 def observe(system: System, batch: Batch, env: int) -> None:
     """Write one env's observation. After the last slot it is that slot's, with no time left."""
-    state, airframe, out = batch.states[env], system.airframes[0], batch.observations[env]
-    slots = batch.task_bits.shape[1]
-    out[0] = 1 - state.slot / slots
-    if state.slot == slots:
+    slot, slots, out = batch.slot[env], batch.task_bits.shape[1], batch.observations[env]
+    out[0] = 1 - slot / slots
+    if slot == slots:
         return
-    top_mps = airframe.max_speed_mps
-    unit_m = _UNIT_SHARE * top_mps * slots * airframe.slot_s
-    uav_m, uav_mps, relay = load(state.position_m), load(state.velocity_mps), batch.gains[env, -1]
+    # The scene is that of the first vehicle's relay link and the UAV at its end.
+    gains, first = batch.gains[env], system.services[0]
+    relay = first.link[RELAY]
+    uav, flight = system.uavs[system.links[relay].uav], batch.flights[env, system.links[relay].uav]
+    top_mps, uav_m, uav_mps = uav.max_speed_mps, load(flight.position_m), load(flight.velocity_mps)
+    unit_m = _UNIT_SHARE * top_mps * slots * uav.slot_s
     at = _put(out, 1, uav_mps[0] / top_mps)
     at = _put(out, at, uav_mps[1] / top_mps)
-    at = _put(out, at, uav_mps[2] / max(airframe.max_climb_mps, 1e-9))
+    at = _put(out, at, uav_mps[2] / max(uav.max_climb_mps, 1e-9))
     at = _put(out, at, _level_speed(uav_mps) / top_mps)
-    at = _put(out, at, math.log(uav_m[2] / state.start_altitude_m))
-    at = _put_place(out, at, minus(load(state.grsu_position_m), uav_m), unit_m)
-    at = _put_modes(out, at, system.vehicles[0], RELAY, relay)
-    for k in range(len(system.vehicles)):
-        track_m, track_mps = (
-            batch.vehicle_position_m[env, :, k],
-            batch.vehicle_velocity_mps[env, :, k],
-        )
-        at = _put_place(out, at, minus(load(track_m[state.slot]), uav_m), unit_m)
-        at = _put_motion(out, at, airframe, track_m, track_mps, state.slot)
-        at = _put_modes(out, at, system.vehicles[k], UPLINK, batch.gains[env, k])
-        task_bits = batch.task_bits[env, state.slot, k]
-        mean_bits = batch.arrived_bits[env, k] / (state.slot + 1)
-        at = _put_work(
-            out, at, system.vehicles[k], task_bits, mean_bits, batch.gains[env, k], relay
-        )
+    at = _put(out, at, math.log(uav_m[2] / uav.start_altitude_m))
+    at = _put_place(out, at, minus(load(batch.ends[env, slot, relay].position_m), uav_m), unit_m)
+    at = _put_modes(out, at, first, RELAY, gains)
+    for k in range(len(system.services)):
+        service = system.services[k]
+        track = batch.ends[env, :, service.link[UPLINK]]
+        at = _put_place(out, at, minus(load(track[slot].position_m), uav_m), unit_m)
+        at = _put_motion(out, at, uav, track, slot)
+        at = _put_modes(out, at, service, UPLINK, gains)
+        mean_bits = batch.arrived_bits[env, k] / (slot + 1)
+        at = _put_work(out, at, service, batch.task_bits[env, slot, k], mean_bits, gains)
 
 
 @kernel
@@ -98,55 +74,47 @@ def _put_place(out: Features, at: int, offset_m: Vector, unit_m: float) -> int:
 
 
 @kernel
-def _put_motion(
-    out: Features, at: int, airframe: Record, track_m: FloatArray, track_mps: FloatArray, slot: int
-) -> int:
+def _put_motion(out: Features, at: int, uav: Record, track: Records, slot: int) -> int:
+    now = track[slot]
     for axis in range(2):
-        at = _put(out, at, track_mps[slot, axis] / airframe.max_speed_mps)
+        at = _put(out, at, now.velocity_mps[axis] / uav.max_speed_mps)
     for axis in range(2):
-        mean_mps = (track_m[slot, axis] - track_m[0, axis]) / airframe.slot_s + track_mps[
-            slot, axis
-        ]
-        at = _put(out, at, mean_mps / ((slot + 1) * airframe.max_speed_mps))
-    change_mps = norm(load(track_mps[slot])) - norm(load(track_mps[max(slot - 1, 0)]))
-    return _put(out, at, change_mps / airframe.max_change_mps)
+        driven_m = now.position_m[axis] - track[0].position_m[axis]
+        mean_mps = (driven_m / uav.slot_s + now.velocity_mps[axis]) / (slot + 1)
+        at = _put(out, at, mean_mps / uav.max_speed_mps)
+    change_mps = norm(load(now.velocity_mps)) - norm(load(track[max(slot - 1, 0)].velocity_mps))
+    return _put(out, at, change_mps / uav.max_change_mps)
 
 
 @kernel
-def _put_modes(out: Features, at: int, vehicle: Record, phase: int, gains: FloatArray) -> int:
+def _put_modes(out: Features, at: int, service: Record, phase: int, gains: FloatArray) -> int:
     """The capacity of the three strongest modes at full power."""
-    top = vehicle.max_power_w[phase] * vehicle.snr_per_w[phase]
+    top, modes = service.max_power_w[phase] * service.snr_per_w[phase], gains[service.link[phase]]
     for mode in range(3):
-        at = _put(out, at, math.log(1 + top * gains[mode]) / 5 if mode < len(gains) else 0.0)
+        at = _put(out, at, math.log(1 + top * modes[mode]) / 5 if mode < len(modes) else 0.0)
     return at
 
 
 @kernel
 def _put_work(
-    out: Features,
-    at: int,
-    vehicle: Record,
-    task_bits: float,
-    mean_bits: float,
-    access: FloatArray,
-    relay: FloatArray,
+    out: Features, at: int, service: Record, task_bits: float, mean_bits: float, gains: FloatArray
 ) -> int:
     """The task against what the band, the links and the CPUs can do with it."""
-    band_bits = vehicle.bps_per_nat * vehicle.window_s
+    band_bits = service.bps_per_nat * service.window_s
     at = _put(out, at, math.log(1 + task_bits / band_bits))
     at = _put(out, at, math.log(1 + mean_bits / band_bits))
-    by_uav, by_grsu = route_s_per_bit(vehicle, access, relay, 1.0)
-    slowly_by_grsu = route_s_per_bit(vehicle, access, relay, _LOW_POWER_SHARE)[1]
+    by_uav, by_grsu = route_s_per_bit(service, gains, 1.0)
+    slowly_by_grsu = route_s_per_bit(service, gains, _LOW_POWER_SHARE)[1]
     for s_per_bit in (by_grsu, slowly_by_grsu, by_uav):
-        at = _put(out, at, math.log(1 + task_bits * s_per_bit / vehicle.window_s) / 2)
+        at = _put(out, at, math.log(1 + task_bits * s_per_bit / service.window_s) / 2)
     local_bits, uav_bits = (
-        min(task_bits, vehicle.local_cap_bits),
-        min(task_bits, vehicle.uav_cap_bits),
+        min(task_bits, service.local_cap_bits),
+        min(task_bits, service.uav_cap_bits),
     )
-    local_j, uav_j = computing_j(vehicle, local_bits, uav_bits)
-    radio_j = vehicle.max_power_w[UPLINK] * vehicle.window_s
+    local_j, uav_j = computing_j(service, local_bits, uav_bits)
+    radio_j = service.max_power_w[UPLINK] * service.window_s
     for bits, cpu_j in ((local_bits, local_j), (uav_bits, uav_j)):
         at = _put(out, at, bits / max(task_bits, 1e-9))
         at = _put(out, at, math.log(cpu_j / radio_j + 1e-12) / 5)
-    at = _put(out, at, math.log(1 + vehicle.output_ratio))
-    return _put(out, at, math.log((vehicle.weight + 1e-3) / (vehicle.uav_weight + 1e-3)) / 5)
+    at = _put(out, at, math.log(1 + service.output_ratio))
+    return _put(out, at, math.log((service.weight + 1e-3) / (service.uav_weight + 1e-3)) / 5)

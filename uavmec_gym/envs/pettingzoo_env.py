@@ -8,8 +8,8 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
-from uavmec_gym.envs.actions import action_layout, checked_actions
-from uavmec_gym.envs.observations import BOUND, SCENE_SIZE, VEHICLE_SIZE, observation_size
+from uavmec_gym.envs.actions import checked_actions
+from uavmec_gym.envs.observations import BOUND
 from uavmec_gym.envs.single import Observation, UavMecEnv
 from uavmec_gym.errors import ActionError, suggest
 from uavmec_gym.types import FloatArray
@@ -34,12 +34,13 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(self, env: UavMecEnv) -> None:
         self._env, self.view, self.render_mode = env, env.view, env.render_mode
         self.scenario, self.metadata = env.scenario, self.metadata | env.metadata
-        layout, count = action_layout(env.view.control), env.scenario.vehicles.count
-        self._vehicles = [f"vehicle_{k}" for k in range(count)] if layout.per_vehicle else []
-        self._seen = {"uav": np.arange(observation_size(count))} if layout.motion else {}
+        self.layout = layout = env.layout
+        motion, each = len(layout.motion_actions), len(layout.vehicle_actions)
+        self._vehicles = [f"vehicle_{k}" for k in range(layout.vehicles)] if each else []
+        self._seen = {"uav": np.arange(layout.observation_size)} if motion else {}
+        scene, block = len(layout.scene_features), len(layout.vehicle_features)
         for k, agent in enumerate(self._vehicles):
-            first = observation_size(k)
-            self._seen[agent] = np.r_[:SCENE_SIZE, first : first + VEHICLE_SIZE]
+            self._seen[agent] = np.r_[:scene, scene + k * block : scene + (k + 1) * block]
         self._state: Observation | None = None
         self.possible_agents = list(self._seen)
         self.agents: list[str] = []
@@ -49,9 +50,7 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
             for agent, seen in self._seen.items()
         }
         self.action_spaces = {
-            agent: spaces.Box(
-                -1.0, 1.0, (layout.motion if agent == "uav" else layout.per_vehicle,), np.float32
-            )
+            agent: spaces.Box(-1.0, 1.0, (motion if agent == "uav" else each,), np.float32)
             for agent in self._seen
         }
 

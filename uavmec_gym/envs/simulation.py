@@ -9,17 +9,19 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from uavmec_gym.envs.actions import action_layout, checked_actions
-from uavmec_gym.envs.observations import BOUND, observation_size
-from uavmec_gym.envs.state import LEDGER, LEDGER_KEYS, STATE, Batch
+from uavmec_gym.envs.actions import checked_actions
+from uavmec_gym.envs.layout import layout_of
+from uavmec_gym.envs.observations import BOUND
+from uavmec_gym.envs.state import LEDGER, LEDGER_KEYS, Batch, SlotCosts
 from uavmec_gym.envs.stepping import FRESH, step_envs
 from uavmec_gym.envs.threads import map_threads, usable_cores
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.physics.channel import most_modes
+from uavmec_gym.physics.channel import END
 from uavmec_gym.physics.computing import ALLOCATION
-from uavmec_gym.physics.flight import legal_climb_mps
+from uavmec_gym.physics.flight import FLIGHT, legal_climb_mps
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
+from uavmec_gym.solver.problem import link_ends
 from uavmec_gym.traffic.episodes import Episode, draw_episode
 from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.types import FloatArray
@@ -46,7 +48,7 @@ class Simulation:
         traffic: TrafficModel | None = None,
     ) -> None:
         self.scenario, self.control, self.traffic = scenario, control, traffic
-        self.layout = action_layout(control)
+        self.layout = layout_of(scenario, control)
         self.threads = usable_cores() if threads is None else threads
         for name, value in (("num_envs", envs), ("threads", self.threads)):
             if not isinstance(value, int | np.integer) or value < 1:
@@ -57,14 +59,14 @@ class Simulation:
         # As a NumPy integer, the count could overflow in the check of the batch's size.
         envs = int(envs)
         self.batch = self._empty_batch(envs)
-        self.batch.states["slot"] = scenario.time.slots
+        self.batch.slot[:] = scenario.time.slots
         self.episodes: list[Episode | None] = [None] * envs
         self.all_envs = np.arange(envs, dtype=np.int64)
-        self.action_shape = (envs, self.layout.size(scenario.vehicles.count))
+        self.action_shape = (envs, self.layout.action_size)
 
     def _empty_batch(self, envs: int) -> Batch:
         slots, vehicles = self.scenario.time.slots, self.scenario.vehicles.count
-        links = (envs, vehicles + 1, most_modes(self.system.arrays))
+        links, uavs = (envs, *self.system.gains_shape), (envs, len(self.system.uavs))
         needed = 8 * envs * (14 * slots * vehicles + 2 * links[1] * links[2])
         if needed > MAX_BATCH_BYTES:
             raise UavMecError(
@@ -72,17 +74,19 @@ class Simulation:
                 f"{MAX_BATCH_BYTES // 2**30}; lower num_envs, time.slots or vehicles.count"
             )
         return Batch(
-            states=np.zeros(envs, STATE),
-            vehicle_position_m=np.zeros((envs, slots, vehicles, 3)),
-            vehicle_velocity_mps=np.zeros((envs, slots, vehicles, 3)),
+            slot=np.zeros(envs, np.int64),
+            flights=np.zeros(uavs, FLIGHT),
+            reference_flights=np.zeros(uavs, FLIGHT),
+            own_command_mps=np.zeros((*uavs, 3)),
+            ends=np.zeros((envs, slots, links[1]), END),
             task_bits=np.zeros((envs, slots, vehicles)),
             arrived_bits=np.zeros((envs, vehicles)),
             gains=np.zeros(links),
             reference_gains=np.zeros(links),
-            plans=np.zeros((envs, vehicles), ALLOCATION),
-            oracle_plans=np.zeros((envs, vehicles), ALLOCATION),
+            allocations=np.zeros((envs, vehicles), ALLOCATION),
+            oracle_allocations=np.zeros((envs, vehicles), ALLOCATION),
             ledgers=np.zeros(envs, LEDGER),
-            observations=np.zeros((envs, observation_size(vehicles)), np.float32),
+            observations=np.zeros((envs, self.layout.observation_size), np.float32),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -109,7 +113,7 @@ class Simulation:
     @property
     def done(self) -> NDArray[np.bool_]:
         """Which envs have played their last slot."""
-        over: NDArray[np.bool_] = self.batch.states["slot"] == self.scenario.time.slots
+        over: NDArray[np.bool_] = self.batch.slot == self.scenario.time.slots
         return over
 
     @functools.cached_property
@@ -119,20 +123,19 @@ class Simulation:
         return self.scenario.reward.scale_j or _random_regret_j(self.scenario, self.control)
 
     def begin(self, seeds: Mapping[int, int]) -> None:
-        """Start the episode `seeds[env]` in each named env. Ledgers and plans stay as they are."""
+        """Start the episode `seeds[env]` in each named env. Ledgers and allocations are kept."""
         episodes = {
             env: draw_episode(self.scenario, seed, self.traffic) for env, seed in seeds.items()
         }
-        batch, airframe = self.batch, self.system.airframes[0]
+        batch, uav = self.batch, self.system.uav
         for env, episode in episodes.items():
-            self.episodes[env] = episode
-            batch.vehicle_position_m[env] = episode.vehicle_position_m
-            batch.vehicle_velocity_mps[env] = episode.vehicle_velocity_mps
+            self.episodes[env], batch.slot[env] = episode, FRESH
+            batch.ends[env] = link_ends(self.scenario, episode)
             batch.task_bits[env], batch.arrived_bits[env] = episode.task_bits, 0.0
             start_m, own_mps = episode.uav_start_m, episode.uav_velocity_mps
-            first_mps = (*own_mps[:2], legal_climb_mps(airframe, start_m[2], own_mps[2]))
-            uav = (start_m, first_mps)
-            batch.states[env] = (FRESH, *uav, *uav, own_mps, episode.grsu_position_m, start_m[2])
+            first_mps = (*own_mps[:2], legal_climb_mps(uav, start_m[2], own_mps[2]))
+            batch.flights[env] = batch.reference_flights[env] = (start_m, first_mps)
+            batch.own_command_mps[env] = own_mps
         self._run(np.empty(self.action_shape), np.fromiter(seeds, np.int64))
 
     def step(self, actions: Any, envs: Indices | None = None) -> None:
@@ -141,23 +144,34 @@ class Simulation:
 
     def step_checked(self, actions: FloatArray, envs: Indices | None = None) -> None:
         """`step`, for actions that have been through `checked_actions`."""
-        slots = self.batch.states["slot"]
+        slots = self.batch.slot
         if self.scenario.time.slots in (slots if envs is None else slots[envs]).tolist():
             raise ResetNeeded("the episode is over or has not begun; call reset() before step()")
         self._run(actions, self.all_envs if envs is None else envs)
 
     def _run(self, actions: FloatArray, envs: Indices) -> None:
         parts = min(
-            self.threads, len(envs), len(envs) * len(self.system.radios) // _LINKS_PER_THREAD
+            self.threads, len(envs), len(envs) * len(self.system.links) // _LINKS_PER_THREAD
         )
+        motion = len(self.layout.motion_actions)
+        work = functools.partial(step_envs, self.system, self.batch, motion, actions)
         if parts <= 1:
-            step_envs(self.system, self.batch, self.layout, actions, envs)
+            work(envs)
         else:
-            work = functools.partial(step_envs, self.system, self.batch, self.layout, actions)
             map_threads(
                 work,
                 [envs[i * len(envs) // parts : (i + 1) * len(envs) // parts] for i in range(parts)],
             )
+
+    def slot_costs(self) -> SlotCosts:
+        """A copy of the last slot's costs."""
+        batch = self.batch
+        parts = (
+            batch.allocations["cost_j"],
+            batch.oracle_allocations["cost_j"],
+            batch.ledgers["flight_j"],
+        )
+        return SlotCosts(*map(np.array, parts))
 
     def rewards(self) -> FloatArray:
         """Each env's reward for the last slot."""

@@ -1,7 +1,7 @@
 """`UavMec-v0`."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -12,12 +12,10 @@ from uavmec_gym.envs.arguments import PlainSpec, checked_seed
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.errors import UavMecError, suggest
+from uavmec_gym.rendering.renderer import Renderer, Snapshot
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 from uavmec_gym.traffic.seeds import draw_training_seed
 from uavmec_gym.traffic.tracks import TrafficModel
-
-if TYPE_CHECKING:
-    from uavmec_gym.rendering.renderer import Renderer
 
 Observation = NDArray[np.float32]
 
@@ -33,6 +31,13 @@ def check_render_mode(render_mode: str | None, modes: list[str]) -> None:
 def frames_per_second(scenario: Scenario) -> int:
     """The frame rate at which one frame a slot is about real time."""
     return max(1, round(1 / scenario.time.slot_s))
+
+
+def snapshot(view: EpisodeView) -> Snapshot:
+    """What a picture of this slot shows."""
+    played = (view.last_allocation, view.last_oracle_allocation) if view.slot else None
+    uav = view.uav_position_m, view.uav_velocity_mps
+    return Snapshot(view.scenario, view.episode, view.slot, *uav, played)
 
 
 class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
@@ -76,6 +81,7 @@ class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
         self._renderer: Renderer | None = None
         self.view = EpisodeView(self._simulation)
         self.render_mode = render_mode
+        self.layout = self._simulation.layout
         self.metadata = self.metadata | {"render_fps": frames_per_second(self.scenario)}
         self.observation_space = self._simulation.observation_space()
         self.action_space = self._simulation.action_space()
@@ -122,12 +128,10 @@ class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
             gymnasium.logger.warn("render() does nothing without a render_mode in gym.make")
             return None
         if self._renderer is None:
-            from uavmec_gym.rendering.renderer import Renderer
-
-            self._renderer = Renderer(self.view)
+            self._renderer = Renderer()
         if self.render_mode == "rgb_array":
-            return self._renderer.frame()
-        self._renderer.show(self.metadata["render_fps"])
+            return self._renderer.frame(snapshot(self.view))
+        self._renderer.show(snapshot(self.view), self.metadata["render_fps"])
         return None
 
     def close(self) -> None:

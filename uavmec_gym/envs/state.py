@@ -5,21 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from uavmec_gym.physics.compiled import record_type
 from uavmec_gym.types import FloatArray, Records
-
-STATE = np.dtype(
-    [
-        ("slot", "i8"),  # the slot to play next; the number of slots once the episode is over
-        ("position_m", "f8", 3),
-        ("velocity_mps", "f8", 3),
-        ("reference_position_m", "f8", 3),  # a UAV on the scenario's own path
-        ("reference_velocity_mps", "f8", 3),
-        ("own_command_mps", "f8", 3),
-        ("grsu_position_m", "f8", 3),
-        ("start_altitude_m", "f8"),
-    ],
-    align=True,
-)
 
 # One slot's account, summed over vehicles. The `info` of a step; docs/environment.md has each key.
 LEDGER_KEYS = (
@@ -42,20 +29,30 @@ LEDGER_KEYS = (
     "grsu_bits",
     "missed_bits",
 )
-LEDGER = np.dtype([(key, "f8") for key in LEDGER_KEYS], align=True)
+LEDGER = record_type([(key, "f8") for key in LEDGER_KEYS])
 
 
 class Batch(NamedTuple):
     """Every array that a step reads or writes. The first axis is the env."""
 
-    states: Records  # STATE
-    vehicle_position_m: FloatArray  # (envs, slots, vehicles, 3)
-    vehicle_velocity_mps: FloatArray  # (envs, slots, vehicles, 3)
+    slot: NDArray[np.int64]  # the slot to play next; the number of slots once the episode is over
+    flights: Records  # (envs, UAVs) of FLIGHT
+    reference_flights: Records  # the same on the scenario's own path
+    own_command_mps: FloatArray  # (envs, UAVs, 3), which flies that path
+    ends: Records  # (envs, slots, links) of END
     task_bits: FloatArray  # (envs, slots, vehicles)
     arrived_bits: FloatArray  # (envs, vehicles): all tasks so far, this slot's too
-    gains: FloatArray  # (envs, vehicles + 1, modes): λ² in this slot, relay link last
+    gains: FloatArray  # (envs, links, modes): λ² in this slot
     reference_gains: FloatArray  # the same on the scenario's own path
-    plans: Records  # (envs, vehicles) of ALLOCATION: what was done in the last slot
-    oracle_plans: Records  # what the oracle would have done there
+    allocations: Records  # (envs, vehicles) of ALLOCATION: what was done in the last slot
+    oracle_allocations: Records  # what the oracle would have done there
     ledgers: Records  # LEDGER
     observations: NDArray[np.float32]  # (envs, size)
+
+
+class SlotCosts(NamedTuple):
+    """The last slot's cost in parts, for trainers that credit each part of an action."""
+
+    vehicle_j: FloatArray  # (envs, vehicles)
+    oracle_j: FloatArray  # (envs, vehicles), at the same place
+    flight_j: FloatArray  # (envs,)

@@ -12,10 +12,17 @@ from numpy.typing import NDArray
 
 from uavmec_gym.envs.arguments import PlainSpec, checked_seed
 from uavmec_gym.envs.simulation import Indices, Simulation
-from uavmec_gym.envs.single import Observation, UavMecEnv, check_render_mode, frames_per_second
+from uavmec_gym.envs.single import (
+    Observation,
+    UavMecEnv,
+    check_render_mode,
+    frames_per_second,
+    snapshot,
+)
 from uavmec_gym.envs.state import LEDGER_KEYS
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.errors import UavMecError, suggest
+from uavmec_gym.rendering.renderer import Renderer
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 from uavmec_gym.traffic.seeds import draw_training_seed
 from uavmec_gym.traffic.tracks import TrafficModel
@@ -58,6 +65,7 @@ class UavMecVectorEnv(PlainSpec, VectorEnv[Observation, NDArray[Any], NDArray[An
         self.views = tuple(EpisodeView(self._simulation, env) for env in range(num_envs))
         self.num_envs, self.render_mode = int(num_envs), render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.layout = self._simulation.layout
         self.metadata = self.metadata | {
             "autoreset_mode": self.autoreset_mode,
             "render_fps": frames_per_second(settings),
@@ -152,9 +160,7 @@ class UavMecVectorEnv(PlainSpec, VectorEnv[Observation, NDArray[Any], NDArray[An
         """One picture for each env."""
         if self.render_mode is None:
             return None
-        from uavmec_gym.rendering.renderer import Renderer
-
-        return tuple(Renderer(view).frame() for view in self.views)
+        return tuple(Renderer().frame(snapshot(view)) for view in self.views)
 
 
 _MASK_KEYS = tuple(f"_{key}" for key in LEDGER_KEYS)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from uavmec_agents.training.stopping import Stopped, catching_signals
-from uavmec_gym.envs.actions import action_layout
+from uavmec_gym.envs.layout import check_control
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import storage
 from uavmec_gym.evaluation.summary import Summary
@@ -85,7 +85,7 @@ def evaluate(
         progress: show progress on stderr.
     """
     seeds = _seeds(first_seed, episodes)
-    action_layout(control)
+    check_control(control)
     if traffic is not None and not callable(traffic):
         raise UavMecError("traffic must be a function (scenario, rng) -> Tracks")
     named = lineup.named_entries(policy)

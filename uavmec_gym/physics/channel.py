@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from uavmec_gym.physics.compiled import allocating_kernel, kernel
+from uavmec_gym.physics.compiled import allocating_kernel, kernel, record_type
 from uavmec_gym.physics.geometry import MAX_NODES
 from uavmec_gym.physics.spectrum import ComplexArray, squared_singular_values
 from uavmec_gym.physics.vectors import Vector, dot, load, minus, moved, norm
@@ -23,88 +23,79 @@ _RATE_TOLERANCE = 1e-7
 # The k-th derivative of the phase grows by at most about this over the range, per order.
 _CURVATURE = 1.3
 
-# The propagation of one link, between the UAV and a vehicle or the GRSU.
-RADIO = np.dtype(
+# A row of the link table: its two ends, and the propagation between them.
+LINK = record_type(
     [
+        ("uav", "i8"),
+        ("ground", "i8"),  # the ground nodes are the vehicles, and then the GRSUs
+        ("elements", "i8", 2),  # of the ground node's array and of the UAV's
         ("wavelength_m", "f8"),
         ("doppler_time_s", "f8"),
         ("reference_gain", "f8"),
         ("path_loss_exponent", "f8"),
         ("top_snr_per_gain", "f8"),  # the most that P / (B N_0 L) can be, in either direction
         ("model", "i8"),
-    ],
-    align=True,
+    ]
 )
 
+# The ground end of one link in one slot.
+END = record_type([("position_m", "f8", 3), ("velocity_mps", "f8", 3)])
 
-def radio_records(scenario: Scenario, vehicles: Records) -> Records:
-    """Each vehicle's link, then the relay link: (vehicles + 1,) of `RADIO`."""
+
+def link_records(scenario: Scenario, ground_arrays: Records, uav_arrays: Records) -> Records:
+    """A `LINK` from each UAV in turn to every ground node."""
     radio = scenario.radio
-    records = np.zeros(len(vehicles) + 1, RADIO)
+    records = np.zeros(len(uav_arrays) * len(ground_arrays), LINK)
+    records["uav"], records["ground"] = np.divmod(np.arange(len(records)), len(ground_arrays))
+    records["elements"][:, 0] = ground_arrays["elements"][records["ground"]]
+    records["elements"][:, 1] = uav_arrays["elements"][records["uav"]]
     for name in ("wavelength_m", "doppler_time_s", "reference_gain", "path_loss_exponent"):
         records[name] = getattr(radio, name)
     records["model"] = {"exact": EXACT, "rank-1": RANK_1, "full-rank": FULL_RANK}[radio.channel]
-    uplink, relay, *results = (vehicles["max_power_w"] * vehicles["snr_per_w"]).T
-    records["top_snr_per_gain"] = [*np.max([uplink, *results], axis=0), relay.max()]
     return records
 
 
-def most_modes(arrays: Records) -> int:
-    """The most singular values that any link can have."""
-    return int(min(arrays["elements"][:-1].max(), arrays["elements"][-1]))
+@kernel
+def path_gain(link: Record, range_m: float) -> float:
+    """The power gain between two elements, eqs. (6)-(7)."""
+    gain: float = link.reference_gain * range_m**-link.path_loss_exponent
+    return gain
+
+
+@kernel
+def link_ray(end: Record, uav_m: Vector, uav_mps: Vector) -> tuple[Vector, Vector]:
+    """The UAV's position less the ground end's, and that end's velocity less the UAV's."""
+    return minus(uav_m, load(end.position_m)), minus(load(end.velocity_mps), uav_mps)
 
 
 @allocating_kernel
 def link_gains(
-    radio: Record, ground: Record, uav: Record, offset_m: Vector, drift_mps: Vector, out: FloatArray
+    link: Record, ground: Record, uav: Record, offset_m: Vector, drift_mps: Vector, out: FloatArray
 ) -> None:
     """Write the squared singular values λ² of G, eq. (11), to `out`: largest first, then zeros.
 
-    `offset_m` is the UAV's position less the ground node's; `drift_mps` is the ground node's
-    velocity less the UAV's. `out` holds zeros or an earlier result.
+    `offset_m` and `drift_mps` are from `link_ray`. `out` holds zeros or an earlier result.
     """
-    path_gain = radio.reference_gain * norm(offset_m) ** -radio.path_loss_exponent
-    total = path_gain * ground.elements * uav.elements
+    gain = path_gain(link, norm(offset_m))
+    total = gain * ground.elements * uav.elements
     most = min(ground.elements, uav.elements)
-    if radio.model == EXACT and most > 1:
+    if link.model == EXACT and most > 1:
         # The rate is at least log(1 + snr), eq. (B.1), and losing a share s of the total gain
         # costs it at most s × snr. The ratio of the two is worst at full power.
-        snr = max(total * radio.top_snr_per_gain, 1e-300)
+        snr = max(total * link.top_snr_per_gain, 1e-300)
         allowed = _RATE_TOLERANCE * math.log1p(snr) / snr
-        doppler_m = moved((0.0, 0.0, 0.0), drift_mps, radio.doppler_time_s)
-        matrix = _matrix(radio.wavelength_m, ground, uav, offset_m, doppler_m, allowed)
+        doppler_m = moved((0.0, 0.0, 0.0), drift_mps, link.doppler_time_s)
+        matrix = _matrix(link.wavelength_m, ground, uav, offset_m, doppler_m, allowed)
         modes = squared_singular_values(matrix, allowed, out)
         for i in range(modes):
-            out[i] *= path_gain
+            out[i] *= gain
     else:
-        modes = most if radio.model == FULL_RANK else 1
+        modes = most if link.model == FULL_RANK else 1
         for i in range(modes):
             out[i] = total / modes
     while modes < len(out) and out[modes] != 0:
         out[modes] = 0.0
         modes += 1
-
-
-@kernel
-def slot_gains(
-    radios: Records,
-    arrays: Records,
-    uav_position_m: Vector,
-    uav_velocity_mps: Vector,
-    vehicle_position_m: FloatArray,
-    vehicle_velocity_mps: FloatArray,
-    grsu_position_m: Vector,
-    out: FloatArray,
-) -> None:
-    """`link_gains` of each vehicle, then of the GRSU, into (vehicles + 1, modes)."""
-    for link in range(len(radios)):
-        position_m, velocity_mps = grsu_position_m, (0.0, 0.0, 0.0)
-        if link < len(vehicle_position_m):
-            position_m = load(vehicle_position_m[link])
-            velocity_mps = load(vehicle_velocity_mps[link])
-        offset_m = minus(uav_position_m, position_m)
-        drift_mps = minus(velocity_mps, uav_velocity_mps)
-        link_gains(radios[link], arrays[link], arrays[-1], offset_m, drift_mps, out[link])
 
 
 @allocating_kernel

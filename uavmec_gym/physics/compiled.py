@@ -5,9 +5,11 @@ import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from uavmec_gym.files.cache import cache_folder
@@ -32,6 +34,12 @@ def allocating_kernel(function: Callable[P, R]) -> Callable[P, R]:
     return _compile(function, _nrt=True)
 
 
+def record_type(fields: list[Any]) -> np.dtype[Any]:
+    """A structured dtype whose fields kernels read as attributes, also under NUMBA_DISABLE_JIT."""
+    plain = np.dtype(fields, align=True)
+    return np.dtype((np.record, plain)) if numba.config.DISABLE_JIT else plain
+
+
 def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     folder = _folder_of(function)
     # numba reads its cache setting when it decorates, so other libraries keep theirs.
@@ -52,23 +60,41 @@ def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
 
 
 def _folder_of(function: Callable[..., Any]) -> Path | None:
-    """The cache of one module's kernels, named by all the source that is compiled into them.
+    """The cache of one module's kernels, named by all the source and constants compiled into them.
 
-    numba itself notices changes to a kernel's own file only, not to the kernels it calls.
+    numba itself notices changes to a kernel's own file only, not to what it imports.
     """
     module = function.__module__
     if module not in _digests:
         digest = hashlib.sha256(Path(inspect.getfile(function)).read_bytes())
         # This file holds the compiler's options.
         digest.update(Path(__file__).read_bytes())
-        for name, value in sorted(function.__globals__.items()):
-            if isinstance(value, int | float):
-                digest.update(f"{name}={value}".encode())
-            elif hasattr(value, "py_func"):
-                digest.update(_digests[value.py_func.__module__].encode())
+        # numba's own key leaves the bounds checks out.
+        digest.update(f"{numba.config.BOUNDSCHECK} {_constants(function.__globals__)}".encode())
         _digests[module] = digest.hexdigest()[:16]
         _folders[module] = cache_folder("kernels", numba.__version__, _digests[module])
     return _folders[module]
+
+
+def _constants(names: dict[str, Any], nested: bool = False) -> list[object]:
+    """All that numba could freeze into a kernel from these globals, or from a module among them."""
+    libraries = {"numpy", "numba", *sys.stdlib_module_names}
+
+    def frozen(value: Any) -> object:
+        if isinstance(value, ModuleType):
+            ours = not nested and value.__name__.partition(".")[0] not in libraries
+            return ours and _constants(vars(value), nested=True)
+        if isinstance(value, tuple):
+            return list(map(frozen, value))
+        if isinstance(value, np.ndarray):
+            return value.dtype, value.tolist()
+        if isinstance(value, int | float | complex | str | np.dtype | np.generic):
+            return value
+        if hasattr(value, "py_func"):
+            return _digests[value.py_func.__module__]
+        return getattr(value, "_fields", None)
+
+    return [(name, frozen(names[name])) for name in sorted(names) if not name.startswith("__")]
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.compiled import kernel, record_type
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.types import Record, Records
 
@@ -12,30 +13,38 @@ from uavmec_gym.types import Record, Records
 UPLINK, RELAY, UAV_RESULT, GRSU_RESULT = range(4)
 PHASES = ("uplink", "relay", "uav_result", "grsu_result")
 
-# All constants of one vehicle's part of (P1). Fields of size 4 are by radio phase.
-VEHICLE = np.dtype(
+# A vehicle's own constants. Fields of size 4 are by radio phase.
+VEHICLE = record_type(
     [
-        ("window_s", "f8"),  # τ / K
         ("output_ratio", "f8"),
         ("weight", "f8"),
-        ("uav_weight", "f8"),
         ("local_j_per_bit3", "f8"),  # κ_k c_k³ / τ²
-        ("uav_j_per_bit3", "f8"),  # κ_U c_U³ K² / τ²
         ("local_s_per_bit", "f8"),  # c_k / f_k,max
-        ("uav_s_per_bit", "f8"),  # c_U / f_U,max
         ("local_cap_bits", "f8"),  # (26d), or 0 if the route is not allowed
-        ("uav_cap_bits", "f8"),  # likewise
         ("grsu_cap_bits", "f8"),  # infinite, or 0 if the route is not allowed
         ("miss_price_j_per_bit", "f8"),
-        ("bps_per_nat", "f8"),  # B / ln 2
         ("max_power_w", "f8", 4),
+    ]
+)
+
+# One vehicle's part of (P1), which is what solvers take: the vehicle, its links, and its share of
+# the UAV that serves it.
+SERVICE = record_type(
+    [
+        *VEHICLE.descr,
+        ("link", "i8", 4),  # the row of the link table that each phase uses
         ("snr_per_w", "f8", 4),  # 1 / (B N_0 L), with the transmitter's L
-    ],
-    align=True,
+        ("bps_per_nat", "f8"),  # B / ln 2
+        ("window_s", "f8"),  # τ / K
+        ("uav_weight", "f8"),
+        ("uav_j_per_bit3", "f8"),  # κ_U c_U³ K² / τ²
+        ("uav_s_per_bit", "f8"),  # c_U / f_U,max
+        ("uav_cap_bits", "f8"),  # (26d), or 0 if the route is not allowed
+    ]
 )
 
 # What one vehicle does in one slot, and what that costs. Fields of size 4 are by radio phase.
-ALLOCATION = np.dtype(
+ALLOCATION = record_type(
     [
         ("local_bits", "f8"),
         ("uav_bits", "f8"),
@@ -49,72 +58,83 @@ ALLOCATION = np.dtype(
         ("radio_j", "f8", 4),
         ("mec_j", "f8"),  # weighted: this vehicle's term of (26a)
         ("cost_j", "f8"),  # `mec_j` and the price of the missed bits
-    ],
-    align=True,
+    ]
 )
 
 
-def vehicle_records(scenario: Scenario, arrays: Records) -> Records:
-    """(vehicles,) of `VEHICLE`. `arrays` is from `array_records`."""
-    cars, uav, radio = scenario.vehicles, scenario.uav, scenario.radio
+def vehicle_records(scenario: Scenario) -> Records:
+    """(vehicles,) of `VEHICLE`."""
+    cars, uav = scenario.vehicles, scenario.uav
     slot_s, routes = scenario.time.slot_s, scenario.offload.routes
-    window_s = slot_s / cars.count
     cycles = np.asarray(cars.cycles_per_bit)
     records = np.zeros(cars.count, VEHICLE)
-    records["window_s"] = window_s
-    records["output_ratio"] = scenario.task.output_ratio
-    records["weight"], records["uav_weight"] = cars.energy_weight, uav.energy_weight
+    records["output_ratio"], records["weight"] = scenario.task.output_ratio, cars.energy_weight
     records["local_j_per_bit3"] = np.asarray(cars.capacitance) * cycles**3 / slot_s**2
-    records["uav_j_per_bit3"] = uav.capacitance * uav.cycles_per_bit**3 / window_s**2
     records["local_s_per_bit"] = cycles / cars.cpu_hz
-    records["uav_s_per_bit"] = uav.cycles_per_bit / uav.cpu_hz
     records["local_cap_bits"] = slot_s / records["local_s_per_bit"] if "local" in routes else 0
-    records["uav_cap_bits"] = window_s / records["uav_s_per_bit"] if "uav" in routes else 0
     records["grsu_cap_bits"] = math.inf if "grsu" in routes else 0
     records["miss_price_j_per_bit"] = scenario.task.miss_price_j_per_bit
-    records["bps_per_nat"] = radio.bandwidth_hz / math.log(2)
     tops_w = cars.max_power_w, uav.relay_power_w, uav.uav_result_power_w, uav.grsu_result_power_w
     for phase, top_w in enumerate(tops_w):
-        elements = arrays["elements"][:-2] if phase == UPLINK else arrays["elements"][-1]
         records["max_power_w"][:, phase] = top_w
-        records["snr_per_w"][:, phase] = 1 / (radio.bandwidth_hz * radio.noise_w_per_hz * elements)
+    return records
+
+
+def service_records(
+    scenario: Scenario, links: Records, access: ArrayLike, relay: ArrayLike
+) -> Records:
+    """(vehicles,) of `SERVICE`, when each vehicle uses these rows of the link table."""
+    uav, radio, used = scenario.uav, scenario.radio, links[np.asarray(access)]
+    records = np.zeros(len(used), SERVICE)
+    records[list(VEHICLE.names or ())] = vehicle_records(scenario)
+    records["link"] = np.transpose(np.broadcast_arrays(access, relay, access, access))
+    # The vehicles of one UAV share its slot and its CPU equally.
+    records["window_s"] = window_s = scenario.time.slot_s / np.bincount(used["uav"])[used["uav"]]
+    records["uav_j_per_bit3"] = uav.capacitance * uav.cycles_per_bit**3 / window_s**2
+    records["uav_s_per_bit"] = uav.cycles_per_bit / uav.cpu_hz
+    records["uav_cap_bits"] = (
+        window_s / records["uav_s_per_bit"] * ("uav" in scenario.offload.routes)
+    )
+    records["uav_weight"], records["bps_per_nat"] = (
+        uav.energy_weight,
+        radio.bandwidth_hz / math.log(2),
+    )
+    records["snr_per_w"] = 1 / (
+        radio.bandwidth_hz * radio.noise_w_per_hz * used["elements"][:, [0, 1, 1, 1]]
+    )
     return records
 
 
 @kernel
-def phase_bits(vehicle: Record, uav_bits: float, grsu_bits: float) -> tuple[float, ...]:
+def phase_bits(service: Record, uav_bits: float, grsu_bits: float) -> tuple[float, ...]:
     """The bits that each radio phase carries, eqs. (16)-(19)."""
-    ratio = vehicle.output_ratio
+    ratio = service.output_ratio
     return uav_bits + grsu_bits, grsu_bits, ratio * uav_bits, ratio * grsu_bits
 
 
 @kernel
-def computing_j(vehicle: Record, local_bits: float, uav_bits: float) -> tuple[float, float]:
+def computing_j(service: Record, local_bits: float, uav_bits: float) -> tuple[float, float]:
     """Energy of the vehicle's CPU, eq. (24), and of the UAV's, eq. (25)."""
-    return vehicle.local_j_per_bit3 * local_bits**3, vehicle.uav_j_per_bit3 * uav_bits**3
+    return service.local_j_per_bit3 * local_bits**3, service.uav_j_per_bit3 * uav_bits**3
 
 
 @kernel
-def phase_weight(vehicle: Record, phase: int) -> float:
+def phase_weight(service: Record, phase: int) -> float:
     """The weight of the node that transmits in a phase."""
-    weight: float = vehicle.weight if phase == UPLINK else vehicle.uav_weight
+    weight: float = service.weight if phase == UPLINK else service.uav_weight
     return weight
 
 
 @kernel
-def account(vehicle: Record, plan: Record) -> None:
+def account(service: Record, allocation: Record) -> None:
     """Fill an allocation's energies from its bits, times and powers, eqs. (20)-(28)."""
-    plan.local_j, plan.uav_compute_j = computing_j(vehicle, plan.local_bits, plan.uav_bits)
-    plan.mec_j = vehicle.weight * plan.local_j + vehicle.uav_weight * plan.uav_compute_j
+    allocation.local_j, allocation.uav_compute_j = computing_j(
+        service, allocation.local_bits, allocation.uav_bits
+    )
+    allocation.mec_j = (
+        service.weight * allocation.local_j + service.uav_weight * allocation.uav_compute_j
+    )
     for phase in range(4):
-        plan.radio_j[phase] = plan.power_w[phase] * plan.time_s[phase]
-        plan.mec_j += phase_weight(vehicle, phase) * plan.radio_j[phase]
-    plan.cost_j = plan.mec_j + vehicle.miss_price_j_per_bit * plan.missed_bits
-
-
-@kernel
-def account_all(vehicles: Records, plans: Records) -> None:
-    """`account` for (slots, vehicles) of `ALLOCATION`."""
-    for slot in range(len(plans)):
-        for k in range(len(vehicles)):
-            account(vehicles[k], plans[slot, k])
+        allocation.radio_j[phase] = allocation.power_w[phase] * allocation.time_s[phase]
+        allocation.mec_j += phase_weight(service, phase) * allocation.radio_j[phase]
+    allocation.cost_j = allocation.mec_j + service.miss_price_j_per_bit * allocation.missed_bits

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.compiled import kernel, record_type
 from uavmec_gym.physics.vectors import Vector, load, moved, store
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.types import FloatArray, Record, Records
 
-# Both airframes' level power is a sum of these terms; each leaves the other's at zero.
-AIRFRAME = np.dtype(
+# A UAV's constants. Level power is a sum of these terms; each airframe leaves the other's at zero.
+UAV = record_type(
     [
         ("slot_s", "f8"),
         ("weight", "f8"),
@@ -25,17 +25,21 @@ AIRFRAME = np.dtype(
         ("max_speed_mps", "f8"),
         ("max_climb_mps", "f8"),
         ("max_change_mps", "f8"),  # from one slot to the next
+        ("start_altitude_m", "f8"),
         ("min_altitude_m", "f8"),
         ("max_altitude_m", "f8"),
-    ],
-    align=True,
+    ]
 )
 
 
-def airframe_record(scenario: Scenario) -> Records:
-    """(1,) of `AIRFRAME`."""
+# A UAV in one slot.
+FLIGHT = record_type([("position_m", "f8", 3), ("velocity_mps", "f8", 3)])
+
+
+def uav_records(scenario: Scenario) -> Records:
+    """(UAVs,) of `UAV`."""
     uav, rotor, wing = scenario.uav, scenario.rotary, scenario.fixed_wing
-    record = np.zeros(1, AIRFRAME)
+    record = np.zeros(1, UAV)
     record["slot_s"], record["weight"] = scenario.time.slot_s, uav.energy_weight
     record["tip_speed_mps"] = rotor.tip_speed_mps
     record["induced_speed_mps"] = rotor.induced_speed_mps
@@ -55,48 +59,47 @@ def airframe_record(scenario: Scenario) -> Records:
     record["max_speed_mps"] = max(uav.max_speed_mps, own_level_mps)
     record["max_climb_mps"] = max(uav.max_climb_mps, own_climb_mps)
     record["max_change_mps"] = uav.max_acceleration_mps2 * scenario.time.slot_s
+    record["start_altitude_m"] = uav.altitude_m
     record["min_altitude_m"] = min(uav.min_altitude_m, uav.altitude_m)
     record["max_altitude_m"] = max(uav.max_altitude_m, uav.altitude_m)
     return record
 
 
 @kernel
-def flight_power_w(airframe: Record, velocity_mps: Vector) -> float:
+def flight_power_w(uav: Record, velocity_mps: Vector) -> float:
     """Unweighted propulsion power, eq. (5) for a rotary wing and eq. (4) for a fixed one."""
     squared = velocity_mps[0] ** 2 + velocity_mps[1] ** 2
     speed_mps = math.sqrt(squared)
-    inflow = squared / (2 * airframe.induced_speed_mps**2)
+    inflow = squared / (2 * uav.induced_speed_mps**2)
     power_w: float = (
-        airframe.blade_w * (1 + 3 * squared / airframe.tip_speed_mps**2)
-        + airframe.drag_kg_per_m * speed_mps**3
+        uav.blade_w * (1 + 3 * squared / uav.tip_speed_mps**2)
+        + uav.drag_kg_per_m * speed_mps**3
         # sqrt(1 + x²) - x, written without the cancellation.
-        + airframe.induced_w / math.sqrt(math.sqrt(1 + inflow**2) + inflow)
-        + airframe.climb_j_per_m * abs(velocity_mps[2])
+        + uav.induced_w / math.sqrt(math.sqrt(1 + inflow**2) + inflow)
+        + uav.climb_j_per_m * abs(velocity_mps[2])
     )
-    if airframe.lift_w_mps > 0:
-        power_w += airframe.lift_w_mps / speed_mps
+    if uav.lift_w_mps > 0:
+        power_w += uav.lift_w_mps / speed_mps
     return power_w
 
 
 @kernel
-def flight_cost_j(airframe: Record, velocity_mps: Vector) -> float:
+def flight_cost_j(uav: Record, velocity_mps: Vector) -> float:
     """One slot's `flight_j`: w_U × eq. (4) or (5)."""
-    cost_j: float = airframe.weight * airframe.slot_s * flight_power_w(airframe, velocity_mps)
+    cost_j: float = uav.weight * uav.slot_s * flight_power_w(uav, velocity_mps)
     return cost_j
 
 
 @kernel
-def least_power_speed_mps(airframe: Record) -> float:
+def least_power_speed_mps(uav: Record) -> float:
     """The allowed level speed at which flight is cheapest."""
-    low, high = airframe.min_speed_mps, airframe.max_speed_mps
+    low, high = uav.min_speed_mps, uav.max_speed_mps
     best: float = low
     for _ in range(8):
         step = (high - low) / 100
         for i in range(101):
             speed = low + i * step
-            if flight_power_w(airframe, (speed, 0.0, 0.0)) < flight_power_w(
-                airframe, (best, 0.0, 0.0)
-            ):
+            if flight_power_w(uav, (speed, 0.0, 0.0)) < flight_power_w(uav, (best, 0.0, 0.0)):
                 best = speed
         low, high = max(low, best - step), min(high, best + step)
     return best
@@ -104,38 +107,38 @@ def least_power_speed_mps(airframe: Record) -> float:
 
 @kernel
 def advance(
-    airframe: Record, position_m: Vector, velocity_mps: Vector, wanted_mps: Vector
+    uav: Record, position_m: Vector, velocity_mps: Vector, wanted_mps: Vector
 ) -> tuple[Vector, Vector]:
     """The next slot's position and velocity, which is as near to `wanted_mps` as limits allow."""
-    next_m = moved(position_m, velocity_mps, airframe.slot_s)
-    altitude_m = min(max(next_m[2], airframe.min_altitude_m), airframe.max_altitude_m)
+    next_m = moved(position_m, velocity_mps, uav.slot_s)
+    altitude_m = min(max(next_m[2], uav.min_altitude_m), uav.max_altitude_m)
     level = _steer(
-        airframe, complex(velocity_mps[0], velocity_mps[1]), complex(wanted_mps[0], wanted_mps[1])
+        uav, complex(velocity_mps[0], velocity_mps[1]), complex(wanted_mps[0], wanted_mps[1])
     )
-    change = airframe.max_change_mps
+    change = uav.max_change_mps
     climb_mps = min(max(wanted_mps[2], velocity_mps[2] - change), velocity_mps[2] + change)
-    climb_mps = legal_climb_mps(airframe, altitude_m, climb_mps)
+    climb_mps = legal_climb_mps(uav, altitude_m, climb_mps)
     return (next_m[0], next_m[1], altitude_m), (level.real, level.imag, climb_mps)
 
 
 @kernel
-def legal_climb_mps(airframe: Record, altitude_m: float, wanted_mps: float) -> float:
+def legal_climb_mps(uav: Record, altitude_m: float, wanted_mps: float) -> float:
     """The vertical speed nearest to `wanted_mps` that can still stop at the altitude limits."""
-    room_m = airframe.max_altitude_m - altitude_m
+    room_m = uav.max_altitude_m - altitude_m
     if wanted_mps < 0:
-        room_m = altitude_m - airframe.min_altitude_m
-    change, slot_s = airframe.max_change_mps, airframe.slot_s
+        room_m = altitude_m - uav.min_altitude_m
+    change, slot_s = uav.max_change_mps, uav.slot_s
     braking_slots = math.floor((math.sqrt(1 + 8 * room_m / (change * slot_s)) - 1) / 2)
     stoppable_mps = room_m / (slot_s * (braking_slots + 1)) + change * braking_slots / 2
-    return math.copysign(min(abs(wanted_mps), airframe.max_climb_mps, stoppable_mps), wanted_mps)
+    return math.copysign(min(abs(wanted_mps), uav.max_climb_mps, stoppable_mps), wanted_mps)
 
 
 @kernel
-def _steer(airframe: Record, now: complex, wanted: complex) -> complex:
+def _steer(uav: Record, now: complex, wanted: complex) -> complex:
     """The next horizontal velocity, as x + jy."""
-    stall, change = airframe.min_speed_mps, airframe.max_change_mps
-    if abs(wanted) > airframe.max_speed_mps:
-        wanted *= airframe.max_speed_mps / abs(wanted)
+    stall, change = uav.min_speed_mps, uav.max_change_mps
+    if abs(wanted) > uav.max_speed_mps:
+        wanted *= uav.max_speed_mps / abs(wanted)
     reached = wanted
     if abs(wanted - now) > change:
         reached = now + (wanted - now) * (change / abs(wanted - now))
@@ -152,11 +155,11 @@ def _steer(airframe: Record, now: complex, wanted: complex) -> complex:
 
 @kernel
 def fly(
-    airframe: Record, wanted_mps: FloatArray, position_m: FloatArray, velocity_mps: FloatArray
+    uav: Record, wanted_mps: FloatArray, position_m: FloatArray, velocity_mps: FloatArray
 ) -> None:
     """Fill (slots, 3) positions and velocities from their first rows and one command a slot."""
     position, velocity = load(position_m[0]), load(velocity_mps[0])
     for slot in range(1, len(position_m)):
-        position, velocity = advance(airframe, position, velocity, load(wanted_mps[slot - 1]))
+        position, velocity = advance(uav, position, velocity, load(wanted_mps[slot - 1]))
         store(position_m[slot], position)
         store(velocity_mps[slot], velocity)

@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
+from uavmec_gym.physics.compiled import record_type
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.types import FloatArray, Records
 
 MAX_NODES = 24
 
 # One planar array. Leading axes of size 2 are its x and y axes.
-ARRAY = np.dtype(
+ARRAY = record_type(
     [
         ("elements", "i8"),
         ("length", "i8", 2),  # elements along each axis
@@ -21,8 +22,7 @@ ARRAY = np.dtype(
         ("node", "f8", (2, MAX_NODES + 1, MAX_NODES)),  # [axis, n]: n nodes, in spacings
         ("amplitude", "f8", (2, MAX_NODES + 1, MAX_NODES)),  # root of each node's weight
         ("residue", "f8", (2, MAX_NODES + 1)),  # rms of what n nodes cannot see of x^n, in m^n
-    ],
-    align=True,
+    ]
 )
 
 
@@ -56,9 +56,9 @@ def _gauss_rules(length: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     return nodes, amplitudes, residues
 
 
-def array_records(scenario: Scenario) -> Records:
-    """The arrays of each vehicle, then the GRSU, then the UAV: (vehicles + 2,) of `ARRAY`."""
-    nodes = [*(("vehicle", k) for k in range(scenario.vehicles.count)), ("grsu", 0), ("uav", 0)]
+def array_records(scenario: Scenario, **counts: int) -> Records:
+    """The `ARRAY` of each node, for so many of each kind: `vehicle`, `grsu` or `uav`."""
+    nodes = [(node, index) for node, count in counts.items() for index in range(count)]
     records = np.zeros(len(nodes), ARRAY)
     for record, (node, index) in zip(records, nodes, strict=True):
         setting = functools.partial(scenario.arrays.of, node, index=index)

@@ -1,4 +1,7 @@
-"""The achievable rate of a link, eq. (12), and its inverse."""
+"""The achievable rate of a link, eq. (12), and its inverse.
+
+Here and in the solvers, `gains` is one slot's λ², (links, modes), largest first and then zeros.
+"""
 
 import math
 
@@ -8,14 +11,15 @@ from uavmec_gym.types import FloatArray, Record
 
 @kernel
 def capacity_nats(
-    gains: FloatArray, snr_per_w: float, power_w: float
+    service: Record, phase: int, gains: FloatArray, power_w: float
 ) -> tuple[float, float, float]:
-    """Σ log(1 + p g) with g = `snr_per_w` × λ², its slope in p, and minus its curvature."""
+    """Σ log(1 + p g) on a phase's link, its slope in p, and minus its curvature."""
+    modes, snr_per_w = gains[service.link[phase]], service.snr_per_w[phase]
     nats = excess = slope = curvature = 0.0
-    for i in range(len(gains)):
-        if gains[i] == 0:
+    for i in range(len(modes)):
+        if modes[i] == 0:
             break
-        gain = gains[i] * snr_per_w
+        gain = modes[i] * snr_per_w
         # One logarithm of the product serves all modes; the product less 1 keeps small terms.
         excess += power_w * gain * (1 + excess)
         if excess > 1e200:
@@ -27,24 +31,31 @@ def capacity_nats(
 
 
 @kernel
-def rate_bps(vehicle: Record, phase: int, gains: FloatArray, power_w: float) -> float:
+def top_gain(service: Record, phase: int, gains: FloatArray) -> float:
+    """The SNR per watt of a phase's strongest mode."""
+    gain: float = gains[service.link[phase], 0] * service.snr_per_w[phase]
+    return gain
+
+
+@kernel
+def rate_bps(service: Record, phase: int, gains: FloatArray, power_w: float) -> float:
     """The rate in one of a vehicle's four radio phases, eq. (12)."""
-    rate: float = vehicle.bps_per_nat * capacity_nats(gains, vehicle.snr_per_w[phase], power_w)[0]
+    rate: float = service.bps_per_nat * capacity_nats(service, phase, gains, power_w)[0]
     return rate
 
 
 @kernel
-def least_power_w(vehicle: Record, phase: int, gains: FloatArray, wanted_bps: float) -> float:
+def least_power_w(service: Record, phase: int, gains: FloatArray, wanted_bps: float) -> float:
     """The power at which a phase has the wanted rate, or its top power if that is too little."""
-    snr_per_w, wanted = vehicle.snr_per_w[phase], wanted_bps / vehicle.bps_per_nat
+    wanted = wanted_bps / service.bps_per_nat
     if wanted <= 0:
         return 0.0
     # The strongest mode alone overestimates. The rate is convex in log p, so from above
     # Newton's method in log p cannot overshoot.
-    alone_w = math.expm1(min(wanted, 700.0)) / (gains[0] * snr_per_w)
-    power_w: float = min(vehicle.max_power_w[phase], alone_w)
+    alone_w = math.expm1(min(wanted, 700.0)) / top_gain(service, phase, gains)
+    power_w: float = min(service.max_power_w[phase], alone_w)
     for _ in range(100):
-        nats, slope, _curvature = capacity_nats(gains, snr_per_w, power_w)
+        nats, slope, _curvature = capacity_nats(service, phase, gains, power_w)
         if nats <= wanted * (1 + 1e-14):
             break
         power_w *= math.exp((wanted - nats) / (power_w * slope))

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.rendering.camera import Camera
 from uavmec_gym.rendering.painter import Painter
 from uavmec_gym.rendering.window import Window
+from uavmec_gym.scenario import Scenario
 from uavmec_gym.traffic.episodes import Episode
 from uavmec_gym.types import FloatArray, Records
 
@@ -35,42 +36,50 @@ _ARROW_ROOM_PX = 80
 _BAR_ROWS, _MOST_BARS = 3, 18
 
 
-class Renderer:
-    """Draws what `view` shows. Its only memory is the trail of the slots that it has drawn."""
+class Snapshot(NamedTuple):
+    """An episode in one slot. `allocations` are the last slot's, and the oracle's there."""
 
-    def __init__(self, view: EpisodeView) -> None:
-        self._view = view
+    scenario: Scenario
+    episode: Episode
+    slot: int
+    uav_position_m: FloatArray
+    uav_velocity_mps: FloatArray
+    allocations: tuple[Records, Records] | None
+
+
+class Renderer:
+    """Draws snapshots. Its only memory is the trail of the slots that it has drawn."""
+
+    def __init__(self) -> None:
         self._episode: Episode | None = None
         self._trail_m: dict[int, FloatArray] = {}
         self._window: Window | None = None
 
-    def frame(self) -> NDArray[np.uint8]:
+    def frame(self, state: Snapshot) -> NDArray[np.uint8]:
         """(`HEIGHT`, `WIDTH`, 3) in RGB."""
-        view = self._view
-        episode, slot, trail_m = view.episode, view.slot, self._follow()
+        episode, slot, trail_m = state.episode, state.slot, self._follow(state)
         first = slot - slot % _SCENE_SLOTS
         tracks_m = episode.vehicle_position_m[first : first + _SCENE_SLOTS]
         camera = _camera(tracks_m, trail_m, episode.grsu_position_m)
-        # Before the first step, the allocations in the view are those of the episode before.
-        plans = (view.last_allocation, view.last_oracle_allocation) if slot else None
+        allocations = state.allocations
 
         painter = Painter(WIDTH, HEIGHT, GROUND)
         _draw_road(painter, camera, tracks_m)
         painter.line(camera.pixels(trail_m), TRAIL, 1.5)
-        _draw_links(painter, camera, view, plans[0] if plans else None)
-        _draw_grsu(painter, camera, episode.grsu_position_m, view.uav_position_m)
+        _draw_links(painter, camera, state, allocations[0] if allocations else None)
+        _draw_grsu(painter, camera, episode.grsu_position_m, state.uav_position_m)
         _draw_vehicles(painter, camera, episode, slot)
-        _draw_uav(painter, camera, view)
+        _draw_uav(painter, camera, state)
         _draw_scale(painter, camera)
-        _draw_header(painter, view)
-        _draw_splits(painter, view.scenario.vehicles.count, plans)
+        _draw_header(painter, state)
+        _draw_splits(painter, state.scenario.vehicles.count, allocations)
         return painter.finish()
 
-    def show(self, fps: int) -> None:
+    def show(self, state: Snapshot, fps: int) -> None:
         """Show the frame in a window."""
         self._window = self._window or Window()
         if not self._window.dismissed:
-            self._window.show(self.frame(), fps)
+            self._window.show(self.frame(state), fps)
 
     def close(self) -> None:
         """Close the window, if there is one."""
@@ -78,13 +87,12 @@ class Renderer:
             self._window.close()
             self._window = None
 
-    def _follow(self) -> FloatArray:
+    def _follow(self, state: Snapshot) -> FloatArray:
         """Note where the UAV is, and give where it has lately been seen in this episode."""
-        view = self._view
-        if view.episode is not self._episode:
-            self._episode, self._trail_m = view.episode, {}
-        self._trail_m[view.slot] = view.uav_position_m
-        oldest = view.slot - _SCENE_SLOTS
+        if state.episode is not self._episode:
+            self._episode, self._trail_m = state.episode, {}
+        self._trail_m[state.slot] = state.uav_position_m
+        oldest = state.slot - _SCENE_SLOTS
         self._trail_m = {slot: at_m for slot, at_m in self._trail_m.items() if slot > oldest}
         return np.array(list(self._trail_m.values()))
 
@@ -112,16 +120,18 @@ def _draw_road(painter: Painter, camera: Camera, tracks_m: FloatArray) -> None:
             painter.oval(end_px, width_px / 2, ROAD)
 
 
-def _draw_links(painter: Painter, camera: Camera, view: EpisodeView, plans: Records | None) -> None:
+def _draw_links(
+    painter: Painter, camera: Camera, state: Snapshot, allocations: Records | None
+) -> None:
     """Each link is as wide as the share of its tasks that it carried. An idle one is faint."""
-    uav_px = camera.pixels(view.uav_position_m)
-    vehicles_px = camera.pixels(view.episode.vehicle_position_m[view.slot])
-    grsu_px, _ = camera.kept_inside(uav_px, camera.pixels(view.episode.grsu_position_m))
+    uav_px = camera.pixels(state.uav_position_m)
+    vehicles_px = camera.pixels(state.episode.vehicle_position_m[state.slot])
+    grsu_px, _ = camera.kept_inside(uav_px, camera.pixels(state.episode.grsu_position_m))
     lifted, relayed = np.zeros(len(vehicles_px)), 0.0
-    if plans is not None:
-        task_bits = np.maximum(_route_bits(plans).sum(axis=1), 1e-9)
-        lifted = (plans["uav_bits"] + plans["grsu_bits"]) / task_bits
-        relayed = plans["grsu_bits"].sum() / task_bits.sum()
+    if allocations is not None:
+        task_bits = np.maximum(_route_bits(allocations).sum(axis=1), 1e-9)
+        lifted = (allocations["uav_bits"] + allocations["grsu_bits"]) / task_bits
+        relayed = allocations["grsu_bits"].sum() / task_bits.sum()
     links = [(end_px, share, UPLINK) for end_px, share in zip(vehicles_px, lifted, strict=True)]
     for end_px, share, colour in [(grsu_px, relayed, GRSU), *links]:
         painter.line([uav_px, end_px], colour if share > 1e-6 else ROAD, 0.5 + 1.5 * share)
@@ -159,16 +169,16 @@ def _draw_vehicles(painter: Painter, camera: Camera, episode: Episode, slot: int
             painter.text(at_px + np.array([0, 14]), str(k + 1), INK, 10, "mm")
 
 
-def _draw_uav(painter: Painter, camera: Camera, view: EpisodeView) -> None:
+def _draw_uav(painter: Painter, camera: Camera, state: Snapshot) -> None:
     """The UAV, joined to its shadow by a line as long as its altitude."""
-    uav_m = view.uav_position_m
+    uav_m = state.uav_position_m
     at_px, shadow_px = camera.pixels(np.array([uav_m, uav_m * (1, 1, 0)]))
     painter.oval(shadow_px, (5, 2), MUTED)
     painter.line([shadow_px, at_px], MUTED, 0.5)
-    if view.scenario.uav.airframe == "fixed":
+    if state.scenario.uav.airframe == "fixed":
         half = [(11, 0), (3, 2), (0, 11), (-3, 11), (-2, 2), (-7, 1.5), (-9, 5), (-10, 0)]
         outline = [*half, *((x, -y) for x, y in reversed(half))]
-        painter.polygon(at_px + _turned(outline, view.uav_velocity_mps[:2] * (1, -1)), UAV)
+        painter.polygon(at_px + _turned(outline, state.uav_velocity_mps[:2] * (1, -1)), UAV)
     else:
         for arm_px in np.array([(6, 4), (6, -4), (-6, 4), (-6, -4)]):
             painter.line([at_px, at_px + arm_px], UAV, 2)
@@ -183,22 +193,26 @@ def _draw_scale(painter: Painter, camera: Camera) -> None:
     painter.text((end + 5, y - 2), f"{length_m:,.0f} m", MUTED, 10)
 
 
-def _draw_header(painter: Painter, view: EpisodeView) -> None:
-    scenario, middle = view.scenario, _MAP_TOP / 2
+def _draw_header(painter: Painter, state: Snapshot) -> None:
+    scenario, middle = state.scenario, _MAP_TOP / 2
     painter.box((0, 0, WIDTH, _MAP_TOP), PAPER)
-    painter.text((_EDGE, middle), f"{scenario.name[:24]}, seed {view.episode.seed}", INK, 13)
-    speed_mps = math.hypot(*view.uav_velocity_mps[:2])
+    painter.text((_EDGE, middle), f"{scenario.name[:24]}, seed {state.episode.seed}", INK, 13)
+    speed_mps = math.hypot(*state.uav_velocity_mps[:2])
     painter.text((WIDTH - 150, middle), f"UAV {speed_mps:.1f} m/s", UAV, 13, "rm")
     painter.text(
-        (WIDTH - _EDGE, middle), f"slot {view.slot + 1} / {scenario.time.slots}", INK, 13, "rm"
+        (WIDTH - _EDGE, middle), f"slot {state.slot + 1} / {scenario.time.slots}", INK, 13, "rm"
     )
 
 
-def _draw_splits(painter: Painter, vehicles: int, plans: tuple[Records, Records] | None) -> None:
+def _draw_splits(
+    painter: Painter, vehicles: int, allocations: tuple[Records, Records] | None
+) -> None:
     """A bar for each vehicle, or one for a large fleet, with the oracle's as a strip below it."""
     painter.box((0, _MAP_BOTTOM, WIDTH, HEIGHT), PAPER)
     y = _MAP_BOTTOM + 14
-    title = "No slot played yet" if plans is None else "Last slot's split (thin: the oracle's)"
+    title = (
+        "No slot played yet" if allocations is None else "Last slot's split (thin: the oracle's)"
+    )
     painter.text((_EDGE, y), title, MUTED)
     for index, (name, colour) in enumerate(ROUTES.values()):
         x = WIDTH - 250 + 62 * index
@@ -206,8 +220,8 @@ def _draw_splits(painter: Painter, vehicles: int, plans: tuple[Records, Records]
         painter.text((x + 13, y), name, INK)
 
     bits = np.zeros((2, vehicles, len(ROUTES)))
-    if plans is not None:
-        bits = np.stack([_route_bits(plan) for plan in plans])
+    if allocations is not None:
+        bits = np.stack([_route_bits(allocation) for allocation in allocations])
     names = [str(k + 1) for k in range(vehicles)]
     if vehicles > _MOST_BARS:
         names, bits = ["all"], bits.sum(axis=1, keepdims=True)
@@ -230,9 +244,9 @@ def _draw_bar(painter: Painter, box: tuple[float, float, float, float], bits: Fl
         left += width_px
 
 
-def _route_bits(plans: Records) -> FloatArray:
+def _route_bits(allocations: Records) -> FloatArray:
     """(vehicles, `ROUTES`)."""
-    return np.stack([plans[key] for key in ROUTES], axis=1)
+    return np.stack([allocations[key] for key in ROUTES], axis=1)
 
 
 def _turned(outline: Sequence[tuple[float, float]], heading: FloatArray) -> FloatArray:

@@ -25,6 +25,14 @@ def changed_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in leaves(settings) if value != built_in.get(key)}
 
 
+def differing_keys(first: Scenario, second: Scenario) -> list[str]:
+    """The dotted keys whose values differ."""
+    if first == second:
+        return []
+    others = dict(leaves(second.model_dump()))
+    return [key for key, value in leaves(first.model_dump()) if value != others[key]]
+
+
 def idle_keys(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
     """Those of `keys` that nothing in `scenario` reads, each with the reason."""
     traffic, grsu = scenario.traffic, scenario.grsu

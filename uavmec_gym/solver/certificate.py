@@ -10,58 +10,57 @@ from uavmec_gym.types import FloatArray, Records
 
 def phase_gains(problem: Problem) -> FloatArray:
     """g_l of eq. (12), per watt: (slots, vehicles, 4 phases, modes)."""
-    access = problem.gains[:, :-1]
-    relay = np.broadcast_to(problem.gains[:, -1:], access.shape)
-    by_phase = np.stack([access, relay, access, access], axis=2)
-    gains: FloatArray = by_phase * problem.vehicles["snr_per_w"][..., None]
+    services = problem.services
+    gains: FloatArray = problem.gains[:, services["link"]] * services["snr_per_w"][..., None]
     return gains
 
 
 def phase_rates_bps(problem: Problem, gains: FloatArray, power_w: FloatArray) -> FloatArray:
     """Eq. (12) on `phase_gains`, at a power for each phase: (slots, vehicles, 4)."""
     nats = np.log1p(power_w[..., None] * gains).sum(axis=-1)
-    rate: FloatArray = problem.vehicles["bps_per_nat"][:, None] * nats
+    rate: FloatArray = problem.services["bps_per_nat"][:, None] * nats
     return rate
 
 
 def phase_weights(problem: Problem) -> FloatArray:
     """The weight of each radio phase's energy in (26a): (vehicles, 4)."""
-    return np.stack([problem.vehicles["weight"], *[problem.vehicles["uav_weight"]] * 3], axis=-1)
+    return np.stack([problem.services["weight"], *[problem.services["uav_weight"]] * 3], axis=-1)
 
 
-def _cost_j(problem: Problem, plans: Records) -> FloatArray:
+def _cost_j(problem: Problem, allocations: Records) -> FloatArray:
     """(26a) and the price of missed bits, from the decisions alone: (slots, vehicles)."""
-    vehicles = problem.vehicles
+    services = problem.services
     cost_j: FloatArray = (
-        vehicles["weight"] * vehicles["local_j_per_bit3"] * plans["local_bits"] ** 3
-        + vehicles["uav_weight"] * vehicles["uav_j_per_bit3"] * plans["uav_bits"] ** 3
-        + (phase_weights(problem) * plans["power_w"] * plans["time_s"]).sum(axis=-1)
-        + vehicles["miss_price_j_per_bit"] * plans["missed_bits"]
+        services["weight"] * services["local_j_per_bit3"] * allocations["local_bits"] ** 3
+        + services["uav_weight"] * services["uav_j_per_bit3"] * allocations["uav_bits"] ** 3
+        + (phase_weights(problem) * allocations["power_w"] * allocations["time_s"]).sum(axis=-1)
+        + services["miss_price_j_per_bit"] * allocations["missed_bits"]
     )
     return cost_j
 
 
-def violations(problem: Problem, plans: Records, may_miss: bool = True) -> dict[str, float]:
+def violations(problem: Problem, allocations: Records, may_miss: bool = True) -> dict[str, float]:
     """The worst breach of each constraint, as a share of the task, the window or the top power.
 
-    "26a" is the relative error of the cost that `plans` state.
+    "26a" is the relative error of the cost that `allocations` state.
     """
-    vehicles = problem.vehicles
-    local, uav, grsu = (plans[f"{route}_bits"] for route in ("local", "uav", "grsu"))
-    time_s, power_w, ratio = plans["time_s"], plans["power_w"], vehicles["output_ratio"]
+    services = problem.services
+    local, uav, grsu = (allocations[f"{route}_bits"] for route in ("local", "uav", "grsu"))
+    time_s, power_w, ratio = allocations["time_s"], allocations["power_w"], services["output_ratio"]
     task = np.where(problem.task_bits > 0, problem.task_bits, 1.0)
-    window_s = vehicles["window_s"]
-    caps = [plans[f"{r}_bits"] - vehicles[f"{r}_cap_bits"] for r in ("local", "uav", "grsu")]
-    cost_j = _cost_j(problem, plans)
+    window_s = services["window_s"]
+    caps = [allocations[f"{r}_bits"] - services[f"{r}_cap_bits"] for r in ("local", "uav", "grsu")]
+    cost_j = _cost_j(problem, allocations)
     breach = {
-        "26a": np.abs(plans["cost_j"] - cost_j) / np.where(cost_j > 0, cost_j, 1.0),
-        "26b": (problem.task_bits - local - uav - grsu - may_miss * plans["missed_bits"]) / task,
-        "26c": -np.min([local, uav, grsu, plans["missed_bits"]], axis=0) / task,
+        "26a": np.abs(allocations["cost_j"] - cost_j) / np.where(cost_j > 0, cost_j, 1.0),
+        "26b": (problem.task_bits - local - uav - grsu - may_miss * allocations["missed_bits"])
+        / task,
+        "26c": -np.min([local, uav, grsu, allocations["missed_bits"]], axis=0) / task,
         "26d": np.maximum(np.max(caps, axis=0) / task, -time_s.min(axis=-1) / window_s),
-        "26e": (time_s.sum(axis=-1) + uav * vehicles["uav_s_per_bit"]) / window_s - 1,
+        "26e": (time_s.sum(axis=-1) + uav * services["uav_s_per_bit"]) / window_s - 1,
     }
     carried = time_s * phase_rates_bps(problem, phase_gains(problem), np.maximum(power_w, 0))
-    share = power_w / vehicles["max_power_w"]
+    share = power_w / services["max_power_w"]
     for phase, needed in enumerate([uav + grsu, grsu, ratio * uav, ratio * grsu]):
         breach[f"26{'fghi'[phase]}"] = (needed - carried[..., phase]) / np.maximum(task, needed)
         breach[f"26{'jklm'[phase]}"] = np.maximum(share[..., phase] - 1, -share[..., phase])
@@ -77,10 +76,10 @@ def dual_value_j(problem: Problem, multipliers: FloatArray, may_miss: bool = Fal
     No route gains from more than the whole task, so each is limited to that. The bound then holds
     for any multipliers, also where rounding has them just outside (A.3c).
     """
-    vehicles, task_bits = problem.vehicles, problem.task_bits
+    services, task_bits = problem.services, problem.task_bits
     multipliers = np.maximum(multipliers, 0.0)  # (A.3b): a negative one would bound nothing
     task, time, uplink, relay, uav_result, grsu_result = np.moveaxis(multipliers, -1, 0)
-    ratio, window_s = vehicles["output_ratio"], vehicles["window_s"]
+    ratio, window_s = services["output_ratio"], services["window_s"]
 
     def least(cubic: FloatArray | float, linear: FloatArray, cap: FloatArray) -> FloatArray:
         """The minimum of cubic × b³ + linear × b, for b from 0 to the cap or the task."""
@@ -90,30 +89,30 @@ def dual_value_j(problem: Problem, multipliers: FloatArray, may_miss: bool = Fal
         minimum: FloatArray = cubic * bits**3 + linear * bits
         return minimum
 
-    by_uav = time * vehicles["uav_s_per_bit"] + uplink + ratio * uav_result - task
+    by_uav = time * services["uav_s_per_bit"] + uplink + ratio * uav_result - task
     value: FloatArray = (
         task * task_bits
         - time * window_s
         + least(
-            vehicles["weight"] * vehicles["local_j_per_bit3"], -task, vehicles["local_cap_bits"]
+            services["weight"] * services["local_j_per_bit3"], -task, services["local_cap_bits"]
         )
         + least(
-            vehicles["uav_weight"] * vehicles["uav_j_per_bit3"], by_uav, vehicles["uav_cap_bits"]
+            services["uav_weight"] * services["uav_j_per_bit3"], by_uav, services["uav_cap_bits"]
         )
-        + least(0.0, uplink + relay + ratio * grsu_result - task, vehicles["grsu_cap_bits"])
+        + least(0.0, uplink + relay + ratio * grsu_result - task, services["grsu_cap_bits"])
         + window_s * _radio_terms_w(problem, time, multipliers[..., 2:]).sum(axis=-1)
     )
     if may_miss:
-        value += least(0.0, vehicles["miss_price_j_per_bit"] - task, task_bits)
+        value += least(0.0, services["miss_price_j_per_bit"] - task, task_bits)
     return value
 
 
 def _radio_terms_w(problem: Problem, time_price: FloatArray, prices: FloatArray) -> FloatArray:
     """Subproblem (L4) per second of window, with the best power found by bisection."""
-    vehicles, gains = problem.vehicles, phase_gains(problem)
+    services, gains = problem.services, phase_gains(problem)
     weights = phase_weights(problem)
-    worth = prices * vehicles["bps_per_nat"][:, None]
-    high = np.broadcast_to(np.log(vehicles["max_power_w"]), prices.shape)
+    worth = prices * services["bps_per_nat"][:, None]
+    high = np.broadcast_to(np.log(services["max_power_w"]), prices.shape)
     low = high - 100
     for _ in range(45):
         middle = (low + high) / 2
@@ -130,10 +129,10 @@ def _radio_terms_w(problem: Problem, time_price: FloatArray, prices: FloatArray)
     return least_w
 
 
-def duality_gap(problem: Problem, plans: Records, may_miss: bool = False) -> float:
-    """(cost - dual value) / cost over the whole problem: how far from optimal `plans` can be."""
-    cost_j = float(_cost_j(problem, plans).sum())
+def duality_gap(problem: Problem, allocations: Records, may_miss: bool = False) -> float:
+    """(cost - dual value) / cost in all: how far from optimal `allocations` can be."""
+    cost_j = float(_cost_j(problem, allocations).sum())
     # No cost is negative, so zero is a lower bound too.
-    bound_j = np.maximum(dual_value_j(problem, plans["multipliers"], may_miss), 0.0).sum()
+    bound_j = np.maximum(dual_value_j(problem, allocations["multipliers"], may_miss), 0.0).sum()
     gap = abs(1 - float(bound_j) / cost_j) if cost_j != 0 else 0.0
     return math.inf if math.isnan(gap) else gap

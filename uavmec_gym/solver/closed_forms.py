@@ -18,33 +18,33 @@ def cpu_bits(margin_j_per_bit: float, weighted_j_per_bit3: float, cap_bits: floa
 
 @kernel
 def bound_power_w(
-    vehicle: Record, phase: int, total_gain: float, rank: int, price_j_per_bit: float
+    service: Record, phase: int, total_gain: float, rank: int, price_j_per_bit: float
 ) -> float:
     """Eq. (35a) for rank 1, and eq. (36a) for the rank min(L_k, L_U). `total_gain` is Φ."""
-    level_w = price_j_per_bit * vehicle.bps_per_nat / phase_weight(vehicle, phase)
-    power_w: float = rank * (level_w - 1 / (vehicle.snr_per_w[phase] * total_gain))
-    top_w: float = vehicle.max_power_w[phase]
+    level_w = price_j_per_bit * service.bps_per_nat / phase_weight(service, phase)
+    power_w: float = rank * (level_w - 1 / (service.snr_per_w[phase] * total_gain))
+    top_w: float = service.max_power_w[phase]
     return min(max(power_w, 0.0), top_w)
 
 
 @kernel
 def stationary_power_w(
-    vehicle: Record, phase: int, gains: FloatArray, price_j_per_bit: float
+    service: Record, phase: int, gains: FloatArray, price_j_per_bit: float
 ) -> float:
     """The root of eq. (32) within the power limits, by Proposition 2 if all modes are equal."""
-    weight = phase_weight(vehicle, phase)
-    top_w: float = vehicle.max_power_w[phase]
+    weight = phase_weight(service, phase)
+    top_w: float = service.max_power_w[phase]
     if weight == 0:
         return top_w
-    rank = 1
-    while rank < len(gains) and gains[rank] > 0:
+    modes, rank = gains[service.link[phase]], 1
+    while rank < len(modes) and modes[rank] > 0:
         rank += 1
-    if gains[rank - 1] == gains[0]:
-        return bound_power_w(vehicle, phase, rank * gains[0], rank, price_j_per_bit)
+    if modes[rank - 1] == modes[0]:
+        return bound_power_w(service, phase, rank * modes[0], rank, price_j_per_bit)
     # 1 / slope is concave and rising in the power, so Newton's method from 0 never overshoots.
-    level_w, power_w = price_j_per_bit * vehicle.bps_per_nat / weight, 0.0
+    level_w, power_w = price_j_per_bit * service.bps_per_nat / weight, 0.0
     for _ in range(100):
-        _nats, slope, curvature = capacity_nats(gains, vehicle.snr_per_w[phase], power_w)
+        _nats, slope, curvature = capacity_nats(service, phase, gains, power_w)
         step_w = max((level_w * slope - 1) * slope / curvature, 0.0)
         power_w += step_w
         if power_w >= top_w or step_w <= 1e-9 * power_w:

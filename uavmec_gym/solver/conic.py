@@ -1,8 +1,8 @@
 """(P1) as the paper prints it, in CVXPY: the independent check on the other methods.
 
 Clarabel's tolerances are absolute, so each vehicle and slot is put in units taken from a feasible
-plan of its own. The answer is made exactly feasible and held against the certificate. Where the gap
-is still open, that answer gives the units of another attempt.
+allocation of its own. The answer is made exactly feasible and held against the certificate. Where
+the gap is still open, that answer gives the units of another attempt.
 """
 
 import functools
@@ -38,7 +38,7 @@ _LOCK = threading.Lock()
 class _Instance(NamedTuple):
     """One vehicle and slot."""
 
-    vehicle: Record
+    service: Record
     task_bits: float
     gains: FloatArray  # (4, modes), per watt
     weights: FloatArray  # (4,)
@@ -54,7 +54,7 @@ def solve_conic(problem: Problem, fullest_bits: FloatArray | None = None) -> Rec
     best = repaired(problem, np.zeros(problem.task_bits.shape, ALLOCATION), fullest_bits)
     bound_j, multipliers = np.zeros(best.shape), np.zeros((*best.shape, 6))
     gains, weights, loads = phase_gains(problem), phase_weights(problem), route_loads(problem)
-    windows = route_windows_per_bit(problem, problem.vehicles["max_power_w"])
+    windows = route_windows_per_bit(problem, problem.services["max_power_w"])
     caps_bits, limits_bits = route_caps_bits(problem), route_limits_bits(problem, windows)
     for step_fraction in _STEP_FRACTIONS:
         unproven = np.argwhere(best["cost_j"] - bound_j > _GAP_TOLERANCE * best["cost_j"])
@@ -64,7 +64,7 @@ def solve_conic(problem: Problem, fullest_bits: FloatArray | None = None) -> Rec
         rough["multipliers"] = multipliers
         for slot, k in unproven:
             instance = _Instance(
-                problem.vehicles[k],
+                problem.services[k],
                 problem.task_bits[slot, k],
                 gains[slot, k],
                 weights[k],
@@ -74,8 +74,8 @@ def solve_conic(problem: Problem, fullest_bits: FloatArray | None = None) -> Rec
             )
             with _LOCK:
                 _improve(instance, rough[slot, k], step_fraction)
-        plans = repaired(problem, rough, fullest_bits)
-        best = np.where(plans["cost_j"] < best["cost_j"], plans, best)
+        allocations = repaired(problem, rough, fullest_bits)
+        best = np.where(allocations["cost_j"] < best["cost_j"], allocations, best)
         prices = trimmed(problem, rough["multipliers"])
         value_j = dual_value_j(problem, prices)
         tighter = value_j > bound_j
@@ -143,19 +143,19 @@ _program = functools.lru_cache(maxsize=256)(_Program)
 
 
 def _bit_units(instance: _Instance, cost_j: float) -> FloatArray:
-    """The most that each route can carry in a plan that costs no more than `cost_j`."""
-    vehicle = instance.vehicle
-    least_j_per_bit = instance.weights / (vehicle["bps_per_nat"] * instance.gains.sum(axis=1))
+    """The most that each route can carry in a allocation that costs no more than `cost_j`."""
+    service = instance.service
+    least_j_per_bit = instance.weights / (service["bps_per_nat"] * instance.gains.sum(axis=1))
     with np.errstate(divide="ignore"):
         bits = np.minimum(instance.limits_bits, cost_j / (least_j_per_bit @ instance.loads))
-        bits[:2] = np.minimum(bits[:2], np.cbrt(cost_j / _cubic_j_per_bit3(vehicle)))
+        bits[:2] = np.minimum(bits[:2], np.cbrt(cost_j / _cubic_j_per_bit3(service)))
     units: FloatArray = np.minimum(bits, instance.task_bits)
     return units
 
 
 def _power_units_w(instance: _Instance, known: Record) -> FloatArray:
-    """Roughly each phase's best power, at the price of time that the known plan suggests."""
-    gains, weights, window_s = instance.gains, instance.weights, instance.vehicle["window_s"]
+    """Roughly each phase's best power, at the price of time that the known allocation suggests."""
+    gains, weights, window_s = instance.gains, instance.weights, instance.service["window_s"]
     time_price = known["multipliers"][1]
     if time_price == 0:
         # What one more second would save each phase, averaged over the window.
@@ -168,44 +168,44 @@ def _power_units_w(instance: _Instance, known: Record) -> FloatArray:
     power_w = np.sqrt(2 * target_w / gains[:, 0]) + target_w / (
         2 + np.log1p(target_w * gains[:, 0])
     )
-    top_w: FloatArray = instance.vehicle["max_power_w"]
+    top_w: FloatArray = instance.service["max_power_w"]
     units_w: FloatArray = np.where(weights > 0, np.minimum(power_w, top_w), top_w)
     return units_w
 
 
-def _cubic_j_per_bit3(vehicle: Record) -> FloatArray:
+def _cubic_j_per_bit3(service: Record) -> FloatArray:
     """The weighted coefficients of (24) and (25)."""
     return np.array(
         [
-            vehicle["weight"] * vehicle["local_j_per_bit3"],
-            vehicle["uav_weight"] * vehicle["uav_j_per_bit3"],
+            service["weight"] * service["local_j_per_bit3"],
+            service["uav_weight"] * service["uav_j_per_bit3"],
         ]
     )
 
 
-def _improve(instance: _Instance, plan: Record, step_fraction: float) -> None:
-    """Replace the bits, times and multipliers of a feasible `plan` by Clarabel's, if it has any."""
-    vehicle, unit_j, window_s = instance.vehicle, plan["cost_j"], instance.vehicle["window_s"]
-    route_bits, power_w = _bit_units(instance, unit_j), _power_units_w(instance, plan)
+def _improve(instance: _Instance, allocation: Record, step_fraction: float) -> None:
+    """Replace the bits, times and multipliers of a feasible `allocation` by Clarabel's."""
+    service, unit_j, window_s = instance.service, allocation["cost_j"], instance.service["window_s"]
+    route_bits, power_w = _bit_units(instance, unit_j), _power_units_w(instance, allocation)
     # A phase that can carry nothing gets no modes and a unit that is never used.
     live = instance.loads @ route_bits > 0
     carried_bits = np.where(live, instance.loads @ route_bits, 1.0)
     snrs = instance.gains * power_w[:, None]
-    time_s = np.minimum(carried_bits / (vehicle["bps_per_nat"] * np.log1p(snrs).sum(1)), window_s)
+    time_s = np.minimum(carried_bits / (service["bps_per_nat"] * np.log1p(snrs).sum(1)), window_s)
     modes = [np.unique(snr, return_counts=True) for snr in snrs * live[:, None]]
     program = _program(tuple(int((snr >= _FAINT_SNR).sum()) for snr, _ in modes))
     for link, (snr, count), rate in zip(program.links, modes, carried_bits / time_s, strict=True):
-        link.set(snr, count.astype(float), rate / vehicle["bps_per_nat"])
-    program.cpu_cost.value = _cubic_j_per_bit3(vehicle) * route_bits[:2] ** 3 / unit_j
+        link.set(snr, count.astype(float), rate / service["bps_per_nat"])
+    program.cpu_cost.value = _cubic_j_per_bit3(service) * route_bits[:2] ** 3 / unit_j
     program.radio_cost.value = np.where(live, instance.weights * power_w * time_s / unit_j, 1.0)
     program.task_share.value = route_bits / instance.task_bits
     # Twice the unit is never reached, so that limit leaves the multipliers as they are.
     caps_bits = np.minimum(instance.caps_bits, 2 * route_bits)
     program.cap.value = np.divide(caps_bits, route_bits, out=np.ones(3), where=route_bits > 0)
-    program.uav_time.value = route_bits[1] * vehicle["uav_s_per_bit"] / window_s
+    program.uav_time.value = route_bits[1] * service["uav_s_per_bit"] / window_s
     program.radio_time.value = np.where(live, time_s / window_s, 1.0)
     program.load.value = instance.loads * route_bits / carried_bits[:, None]
-    program.power_share.value = np.where(live, power_w / vehicle["max_power_w"], 1.0)
+    program.power_share.value = np.where(live, power_w / service["max_power_w"], 1.0)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # checked by the caller
@@ -216,8 +216,10 @@ def _improve(instance: _Instance, plan: Record, step_fraction: float) -> None:
         return
     if program.bits.value is None:
         return
-    plan["local_bits"], plan["uav_bits"], plan["grsu_bits"] = program.bits.value * route_bits
-    plan["time_s"] = program.time.value * time_s
+    allocation["local_bits"], allocation["uav_bits"], allocation["grsu_bits"] = (
+        program.bits.value * route_bits
+    )
+    allocation["time_s"] = program.time.value * time_s
     prices = np.hstack([constraint.dual_value for constraint in program.priced])
-    plan["multipliers"] = np.maximum(prices, 0) * [1, 1, *live] * unit_j
-    plan["multipliers"] /= [instance.task_bits, window_s, *carried_bits]
+    allocation["multipliers"] = np.maximum(prices, 0) * [1, 1, *live] * unit_j
+    allocation["multipliers"] /= [instance.task_bits, window_s, *carried_bits]

@@ -8,11 +8,8 @@ so their blend that fills the window is feasible, also where the time used jumps
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import (
-    ALLOCATION,
     GRSU_RESULT,
     RELAY,
     UAV_RESULT,
@@ -21,10 +18,10 @@ from uavmec_gym.physics.computing import (
     computing_j,
     phase_bits,
 )
-from uavmec_gym.physics.rates import rate_bps
+from uavmec_gym.physics.rates import rate_bps, top_gain
 from uavmec_gym.solver.links import Link, best_link, idle_link
 from uavmec_gym.solver.split import ROUNDING, Demand, Split, best_split
-from uavmec_gym.types import FloatArray, Record, Records
+from uavmec_gym.types import FloatArray, Record
 
 _GAP_TOLERANCE = 1e-11
 _MAX_ITERATIONS = 200
@@ -43,34 +40,24 @@ class _Trial(NamedTuple):
 
 
 @kernel
-def whole_demand(vehicle: Record, task_bits: float, miss_price: float) -> Demand:
-    """A task that may use every allowed route to its limit."""
-    return Demand(
-        task_bits, vehicle.local_cap_bits, vehicle.uav_cap_bits, vehicle.grsu_cap_bits, miss_price
-    )
-
-
-@kernel
-def solve_vehicle(
-    vehicle: Record, access: FloatArray, relay: FloatArray, demand: Demand, plan: Record
-) -> None:
-    """Write the optimum of one vehicle and slot to `plan`. `access` and `relay` are λ²."""
+def solve_vehicle(service: Record, gains: FloatArray, demand: Demand, allocation: Record) -> None:
+    """Write the optimum of one vehicle and slot to `allocation`."""
     idle = (
-        idle_link(vehicle, UPLINK, access),
-        idle_link(vehicle, RELAY, relay),
-        idle_link(vehicle, UAV_RESULT, access),
-        idle_link(vehicle, GRSU_RESULT, access),
+        idle_link(service, UPLINK, gains),
+        idle_link(service, RELAY, gains),
+        idle_link(service, UAV_RESULT, gains),
+        idle_link(service, GRSU_RESULT, gains),
     )
-    slow = fast = trial = _trial(vehicle, demand, 0.0, idle)
-    window_s, share = vehicle.window_s, 0.0
+    slow = fast = trial = _trial(service, demand, 0.0, idle)
+    window_s, share = service.window_s, 0.0
     if slow.used_s > window_s * (1 + ROUNDING):
         low, high = -math.inf, math.inf
-        here = _first_guess(vehicle, access, relay, demand)
+        here = _first_guess(service, gains, demand)
         before, error_before, last_step, older_step = math.nan, math.nan, math.inf, math.inf
         for _ in range(_MAX_ITERATIONS):
             time_price = math.exp(here)
-            links = _best_links(vehicle, access, relay, time_price, trial.links)
-            trial = _trial(vehicle, demand, time_price, links)
+            links = _best_links(service, gains, time_price, trial.links)
+            trial = _trial(service, demand, time_price, links)
             if trial.used_s > window_s * (1 + ROUNDING):
                 slow, low = trial, here
             else:
@@ -92,7 +79,7 @@ def solve_vehicle(
             here += step
         if high == math.inf:
             fast = slow
-    _blend(vehicle, slow, fast, share, plan)
+    _blend(service, slow, fast, share, allocation)
 
 
 @kernel
@@ -110,67 +97,69 @@ def _safe_step(
 
 
 @kernel
-def _first_guess(vehicle: Record, access: FloatArray, relay: FloatArray, demand: Demand) -> float:
+def _first_guess(service: Record, gains: FloatArray, demand: Demand) -> float:
     """log μ if the whole task were relayed, at one rate on links of one mode."""
-    carried_bits = demand.task_bits * (2 + vehicle.output_ratio)
-    nats = carried_bits / (vehicle.bps_per_nat * vehicle.window_s)
-    gain = math.sqrt(access[0] * relay[0]) * vehicle.snr_per_w[UPLINK]
-    power_w = min(math.expm1(min(nats, 100.0)) / gain, vehicle.max_power_w[UPLINK])
-    return math.log((vehicle.weight + vehicle.uav_weight) * power_w * min(nats, 10.0) / 4 + 1e-30)
+    carried_bits = demand.task_bits * (2 + service.output_ratio)
+    nats = carried_bits / (service.bps_per_nat * service.window_s)
+    gain = math.sqrt(top_gain(service, UPLINK, gains) * top_gain(service, RELAY, gains))
+    power_w = min(math.expm1(min(nats, 100.0)) / gain, service.max_power_w[UPLINK])
+    return math.log((service.weight + service.uav_weight) * power_w * min(nats, 10.0) / 4 + 1e-30)
 
 
 @kernel
 def _best_links(
-    vehicle: Record,
-    access: FloatArray,
-    relay: FloatArray,
+    service: Record,
+    gains: FloatArray,
     time_price: float,
     last: tuple[Link, Link, Link, Link],
 ) -> tuple[Link, Link, Link, Link]:
-    uplink = best_link(vehicle, UPLINK, access, time_price, last[UPLINK])
-    relayed = best_link(vehicle, RELAY, relay, time_price, last[RELAY])
-    uav_result = grsu_result = best_link(vehicle, UAV_RESULT, access, time_price, last[UAV_RESULT])
-    if vehicle.max_power_w[GRSU_RESULT] != vehicle.max_power_w[UAV_RESULT]:
-        grsu_result = best_link(vehicle, GRSU_RESULT, access, time_price, last[GRSU_RESULT])
+    uplink = best_link(service, UPLINK, gains, time_price, last[UPLINK])
+    relayed = best_link(service, RELAY, gains, time_price, last[RELAY])
+    uav_result = grsu_result = best_link(service, UAV_RESULT, gains, time_price, last[UAV_RESULT])
+    if service.max_power_w[GRSU_RESULT] != service.max_power_w[UAV_RESULT]:
+        grsu_result = best_link(service, GRSU_RESULT, gains, time_price, last[GRSU_RESULT])
     return uplink, relayed, uav_result, grsu_result
 
 
 @kernel
 def _trial(
-    vehicle: Record, demand: Demand, time_price: float, links: tuple[Link, Link, Link, Link]
+    service: Record, demand: Demand, time_price: float, links: tuple[Link, Link, Link, Link]
 ) -> _Trial:
-    uplink, ratio = links[UPLINK].price, vehicle.output_ratio
-    uav_price = uplink + time_price * vehicle.uav_s_per_bit + ratio * links[UAV_RESULT].price
+    uplink, ratio = links[UPLINK].price, service.output_ratio
+    uav_price = uplink + time_price * service.uav_s_per_bit + ratio * links[UAV_RESULT].price
     grsu_price = uplink + links[RELAY].price + ratio * links[GRSU_RESULT].price
-    split = best_split(vehicle, demand, uav_price, grsu_price)
-    local_j, uav_j = computing_j(vehicle, split.local_bits, split.uav_bits)
-    cost_j = vehicle.weight * local_j + vehicle.uav_weight * uav_j
+    split = best_split(service, demand, uav_price, grsu_price)
+    local_j, uav_j = computing_j(service, split.local_bits, split.uav_bits)
+    cost_j = service.weight * local_j + service.uav_weight * uav_j
     if split.missed_bits > 0:
         cost_j += demand.miss_price * split.missed_bits
-    used_s, speedup_s = split.uav_bits * vehicle.uav_s_per_bit, 0.0
-    carried_bits = phase_bits(vehicle, split.uav_bits, split.grsu_bits)
+    used_s, speedup_s = split.uav_bits * service.uav_s_per_bit, 0.0
+    carried_bits = phase_bits(service, split.uav_bits, split.grsu_bits)
     for phase in range(4):
         if carried_bits[phase] > 0:
             time_s = carried_bits[phase] * links[phase].s_per_bit
             cost_j += carried_bits[phase] * links[phase].j_per_bit
             used_s += time_s
             speedup_s += time_s * links[phase].speedup
-    dual_j = cost_j + (time_price * (used_s - vehicle.window_s) if time_price > 0 else 0.0)
+    dual_j = cost_j + (time_price * (used_s - service.window_s) if time_price > 0 else 0.0)
     return _Trial(time_price, links, split, used_s, cost_j, dual_j, speedup_s)
 
 
 @kernel
-def _blend(vehicle: Record, slow: _Trial, fast: _Trial, share: float, plan: Record) -> None:
+def _blend(service: Record, slow: _Trial, fast: _Trial, share: float, allocation: Record) -> None:
     """Write `share` of `slow` and the rest of `fast`, which mixes bits, times and energies."""
     rest = 1 - share
-    plan.local_bits = share * slow.split.local_bits + rest * fast.split.local_bits
-    plan.uav_bits = share * slow.split.uav_bits + rest * fast.split.uav_bits
-    plan.grsu_bits = share * slow.split.grsu_bits + rest * fast.split.grsu_bits
-    plan.missed_bits = share * slow.split.missed_bits + rest * fast.split.missed_bits
-    slow_bits = phase_bits(vehicle, slow.split.uav_bits, slow.split.grsu_bits)
-    fast_bits = phase_bits(vehicle, fast.split.uav_bits, fast.split.grsu_bits)
+    allocation.local_bits = share * slow.split.local_bits + rest * fast.split.local_bits
+    allocation.uav_bits = share * slow.split.uav_bits + rest * fast.split.uav_bits
+    allocation.grsu_bits = share * slow.split.grsu_bits + rest * fast.split.grsu_bits
+    allocation.missed_bits = share * slow.split.missed_bits + rest * fast.split.missed_bits
+    slow_bits = phase_bits(service, slow.split.uav_bits, slow.split.grsu_bits)
+    fast_bits = phase_bits(service, fast.split.uav_bits, fast.split.grsu_bits)
     best = slow if slow.dual_j > fast.dual_j else fast
-    plan.multipliers[0], plan.multipliers[1] = best.split.marginal_price, best.time_price
+    allocation.multipliers[0], allocation.multipliers[1] = (
+        best.split.marginal_price,
+        best.time_price,
+    )
     # An idle link's price is just where sending starts to pay. Rounded up, it would bound nothing.
     shade = 1.0 if best.time_price > 0 else 1 - ROUNDING
     for phase in range(4):
@@ -180,58 +169,32 @@ def _blend(vehicle: Record, slow: _Trial, fast: _Trial, share: float, plan: Reco
         if fast_bits[phase] > 0:
             fast_s = rest * fast_bits[phase] * fast.links[phase].s_per_bit
         energy_j = slow_s * slow.links[phase].power_w + fast_s * fast.links[phase].power_w
-        plan.time_s[phase] = slow_s + fast_s
-        plan.power_w[phase] = energy_j / (slow_s + fast_s) if energy_j > 0 else 0.0
-        plan.multipliers[2 + phase] = shade * best.links[phase].price
-    account(vehicle, plan)
+        allocation.time_s[phase] = slow_s + fast_s
+        allocation.power_w[phase] = energy_j / (slow_s + fast_s) if energy_j > 0 else 0.0
+        allocation.multipliers[2 + phase] = shade * best.links[phase].price
+    account(service, allocation)
 
 
 @kernel
-def route_s_per_bit(
-    vehicle: Record, access: FloatArray, relay: FloatArray, power_share: float
-) -> tuple[float, float]:
+def route_s_per_bit(service: Record, gains: FloatArray, power_share: float) -> tuple[float, float]:
     """Window time per bit by the UAV and by the GRSU, with each link at a share of top power."""
-    top_w, ratio = vehicle.max_power_w, vehicle.output_ratio
-    uplink = 1 / rate_bps(vehicle, UPLINK, access, power_share * top_w[UPLINK])
-    relayed = 1 / rate_bps(vehicle, RELAY, relay, power_share * top_w[RELAY])
-    uav_result = ratio / rate_bps(vehicle, UAV_RESULT, access, power_share * top_w[UAV_RESULT])
-    grsu_result = ratio / rate_bps(vehicle, GRSU_RESULT, access, power_share * top_w[GRSU_RESULT])
-    return uplink + vehicle.uav_s_per_bit + uav_result, uplink + relayed + grsu_result
+    top_w, ratio = service.max_power_w, service.output_ratio
+    uplink = 1 / rate_bps(service, UPLINK, gains, power_share * top_w[UPLINK])
+    relayed = 1 / rate_bps(service, RELAY, gains, power_share * top_w[RELAY])
+    uav_result = ratio / rate_bps(service, UAV_RESULT, gains, power_share * top_w[UAV_RESULT])
+    grsu_result = ratio / rate_bps(service, GRSU_RESULT, gains, power_share * top_w[GRSU_RESULT])
+    return uplink + service.uav_s_per_bit + uav_result, uplink + relayed + grsu_result
 
 
 @kernel
-def capacity_bits(vehicle: Record, access: FloatArray, relay: FloatArray) -> float:
+def capacity_bits(service: Record, gains: FloatArray) -> float:
     """The largest task that fits: a full CPU, and the whole window on the faster route."""
-    by_uav, by_grsu = route_s_per_bit(vehicle, access, relay, 1.0)
+    by_uav, by_grsu = route_s_per_bit(service, gains, 1.0)
     fastest = min(
-        by_uav if vehicle.uav_cap_bits > 0 else math.inf,
-        by_grsu if vehicle.grsu_cap_bits > 0 else math.inf,
+        by_uav if service.uav_cap_bits > 0 else math.inf,
+        by_grsu if service.grsu_cap_bits > 0 else math.inf,
     )
-    offloaded_bits = vehicle.window_s / fastest
-    bits: float = vehicle.local_cap_bits + offloaded_bits
+    offloaded_bits = service.window_s / fastest
+    bits: float = service.local_cap_bits + offloaded_bits
     # If the sum was rounded up, what the CPU leaves of it would overrun the window.
-    return bits * (1 - 2.0**-52) if bits - vehicle.local_cap_bits > offloaded_bits else bits
-
-
-@kernel
-def solve_slots(
-    vehicles: Records, gains: FloatArray, task_bits: FloatArray, may_miss: bool, plans: Records
-) -> None:
-    """Solve (slots, vehicles) of tasks on (slots, vehicles + 1, modes) of λ², relay link last.
-
-    Unless bits may be missed, each task must be within `capacity_bits`.
-    """
-    for slot in range(len(task_bits)):
-        for k in range(len(vehicles)):
-            miss_price = vehicles[k].miss_price_j_per_bit if may_miss else math.inf
-            demand = whole_demand(vehicles[k], task_bits[slot, k], miss_price)
-            solve_vehicle(vehicles[k], gains[slot, k], gains[slot, -1], demand, plans[slot, k])
-
-
-def optimal_plans(
-    vehicles: Records, gains: FloatArray, task_bits: FloatArray, *, may_miss: bool
-) -> Records:
-    """`solve_slots` into a new (slots, vehicles) of `ALLOCATION`."""
-    plans = np.zeros(task_bits.shape, ALLOCATION)
-    solve_slots(vehicles, gains, task_bits, may_miss, plans)
-    return plans
+    return bits * (1 - 2.0**-52) if bits - service.local_cap_bits > offloaded_bits else bits

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uavmec_gym.physics.compiled import allocating_kernel, kernel
-from uavmec_gym.physics.computing import ALLOCATION, RELAY, account, phase_bits, phase_weight
+from uavmec_gym.physics.computing import ALLOCATION, account, phase_bits, phase_weight
 from uavmec_gym.physics.rates import rate_bps
 from uavmec_gym.solver.certificate import phase_gains, phase_rates_bps, phase_weights
 from uavmec_gym.solver.closed_forms import cpu_bits, stationary_power_w
@@ -28,13 +28,13 @@ class EllipsoidResult(NamedTuple):
     """Algorithm 1's answer, and how it got there.
 
     Attributes:
-        plans: (slots, vehicles) of `ALLOCATION`.
+        allocations: (slots, vehicles) of `ALLOCATION`.
         iterations: (slots, vehicles), the ellipsoid updates that each took.
         dual_j: by iteration, the sum of the best dual values so far: a lower bound on (26a).
         primal_j: by iteration, (26a) at step 4's minimisers, which need not be feasible.
     """
 
-    plans: Records
+    allocations: Records
     iterations: FloatArray
     dual_j: FloatArray
     primal_j: FloatArray
@@ -47,27 +47,28 @@ def solve_ellipsoid(
 
     `fullest_bits` is from `fullest_split_bits`, and each task must be within it.
     """
-    plans = np.zeros(problem.task_bits.shape, ALLOCATION)
-    iterations, value_j = np.zeros(plans.shape), np.zeros(plans.shape)
+    allocations = np.zeros(problem.task_bits.shape, ALLOCATION)
+    iterations, value_j = np.zeros(allocations.shape), np.zeros(allocations.shape)
     changes_j = np.zeros((2, _MAX_ITERATIONS))
     # At the very capacity Slater's condition fails, and the optimal multipliers have no bound.
     task_bits = np.minimum(problem.task_bits, (1 - 1e-13) * fullest_bits.sum(axis=-1))
     ceilings = _ceilings(problem, task_bits, fullest_bits)
-    for slot, k in np.ndindex(plans.shape):
+    for slot, k in np.ndindex(allocations.shape):
         iterations[slot, k], value_j[slot, k] = _maximise_dual(
-            problem.vehicles[k],
-            problem.gains[slot, k],
-            problem.gains[slot, -1],
+            problem.services[k],
+            problem.gains[slot],
             task_bits[slot, k],
             ceilings[slot, k],
             tolerance,
-            plans[slot, k],
+            allocations[slot, k],
             changes_j,
         )
-    recover_primal(problem, plans, value_j)
-    plans["multipliers"] = trimmed(problem, plans["multipliers"])
+    recover_primal(problem, allocations, value_j)
+    allocations["multipliers"] = trimmed(problem, allocations["multipliers"])
     dual_j, primal_j = changes_j[:, : int(iterations.max())].cumsum(axis=1)
-    return EllipsoidResult(repaired(problem, plans, fullest_bits), iterations, dual_j, primal_j)
+    return EllipsoidResult(
+        repaired(problem, allocations, fullest_bits), iterations, dual_j, primal_j
+    )
 
 
 def _ceilings(problem: Problem, task_bits: FloatArray, fullest_bits: FloatArray) -> FloatArray:
@@ -77,20 +78,20 @@ def _ceilings(problem: Problem, task_bits: FloatArray, fullest_bits: FloatArray)
     task. The dual value is at most χ_1 b - χ_2 τ / K and not negative, which bounds χ_2. A link's
     multiplier is at most what a bit costs in energy and time at full power.
     """
-    vehicles = problem.vehicles
-    local = vehicles["weight"] * vehicles["local_j_per_bit3"]
-    top_w = phase_weights(problem) * vehicles["max_power_w"]
+    services = problem.services
+    local = services["weight"] * services["local_j_per_bit3"]
+    top_w = phase_weights(problem) * services["max_power_w"]
     fullest_j = (
         local * fullest_bits[..., 0] ** 3
-        + vehicles["uav_weight"] * vehicles["uav_j_per_bit3"] * fullest_bits[..., 1] ** 3
-        + top_w.max(axis=-1) * vehicles["window_s"]
+        + services["uav_weight"] * services["uav_j_per_bit3"] * fullest_bits[..., 1] ** 3
+        + top_w.max(axis=-1) * services["window_s"]
     )
     task_price = fullest_j / (fullest_bits.sum(axis=-1) - task_bits)
     # While the vehicle's CPU has room, no bit is worth more than computing it there.
-    on_board = np.where(task_bits <= vehicles["local_cap_bits"], 3 * local * task_bits**2, np.inf)
+    on_board = np.where(task_bits <= services["local_cap_bits"], 3 * local * task_bits**2, np.inf)
     task_price = np.minimum(task_price, on_board)
-    time_price = task_price * task_bits / vehicles["window_s"]
-    top_bps = phase_rates_bps(problem, phase_gains(problem), vehicles["max_power_w"])
+    time_price = task_price * task_bits / services["window_s"]
+    top_bps = phase_rates_bps(problem, phase_gains(problem), services["max_power_w"])
     link_prices = (top_w + time_price[..., None]) / top_bps
     ceilings: FloatArray = 2 * np.dstack([task_price, time_price, link_prices])
     return ceilings
@@ -98,16 +99,15 @@ def _ceilings(problem: Problem, task_bits: FloatArray, fullest_bits: FloatArray)
 
 @allocating_kernel
 def _maximise_dual(
-    vehicle: Record,
-    access: FloatArray,
-    relay: FloatArray,
+    service: Record,
+    gains: FloatArray,
     task_bits: float,
     ceiling: FloatArray,
     tolerance: float,
-    plan: Record,
+    allocation: Record,
     changes_j: FloatArray,
 ) -> tuple[int, float]:
-    """Steps 3 to 8. Leaves the best multipliers and their minimiser in `plan`.
+    """Steps 3 to 8. Leaves the best multipliers and their minimiser in `allocation`.
 
     Adds each iteration's change of the best dual value and of the cost to `changes_j`, and returns
     the number of iterations and the best dual value.
@@ -118,12 +118,12 @@ def _maximise_dual(
     slope, direction = np.zeros(_SIZE), np.zeros(_SIZE)
     best_j, most_j, cost_j, iteration = 0.0, ceiling[_TASK] * task_bits, 0.0, 0
     while iteration < _MAX_ITERATIONS and most_j - best_j > tolerance * best_j:
-        depth = _breach(vehicle, centre, ceiling, slope)
+        depth = _breach(service, centre, ceiling, slope)
         value_j = math.inf
         if depth <= 0:
-            value_j = _dual_function(vehicle, access, relay, task_bits, centre, plan, slope)
-            changes_j[1, iteration] += plan.mec_j - cost_j
-            cost_j = plan.mec_j
+            value_j = _dual_function(service, gains, task_bits, centre, allocation, slope)
+            changes_j[1, iteration] += allocation.mec_j - cost_j
+            cost_j = allocation.mec_j
             if value_j > best_j:
                 changes_j[0, iteration] += value_j - best_j
                 best_j = value_j
@@ -137,14 +137,14 @@ def _maximise_dual(
         if not depth < reach:
             break
         _cut(centre, axes, direction, depth / reach)
-    _dual_function(vehicle, access, relay, task_bits, best, plan, slope)
+    _dual_function(service, gains, task_bits, best, allocation, slope)
     for i in range(_SIZE):
-        plan.multipliers[i] = best[i]
+        allocation.multipliers[i] = best[i]
     return iteration, best_j
 
 
 @kernel
-def _breach(vehicle: Record, prices: FloatArray, ceiling: FloatArray, inward: FloatArray) -> float:
+def _breach(service: Record, prices: FloatArray, ceiling: FloatArray, inward: FloatArray) -> float:
     """How far `prices` break the first of (A.3b), (A.3c) and the box; and the way back in."""
     for i in range(_SIZE):
         inward[i] = 0.0
@@ -153,9 +153,9 @@ def _breach(vehicle: Record, prices: FloatArray, ceiling: FloatArray, inward: Fl
             inward[i] = 1.0 if prices[i] < 0 else -1.0
             outside: float = max(-prices[i], prices[i] - ceiling[i])
             return outside
-    if vehicle.grsu_cap_bits == 0:
+    if service.grsu_cap_bits == 0:
         return 0.0
-    inward[_UPLINK], inward[_RELAY], inward[_GRSU_RESULT] = 1.0, 1.0, vehicle.output_ratio
+    inward[_UPLINK], inward[_RELAY], inward[_GRSU_RESULT] = 1.0, 1.0, service.output_ratio
     inward[_TASK] = -1.0
     margin = 0.0
     for i in range(_SIZE):
@@ -165,34 +165,38 @@ def _breach(vehicle: Record, prices: FloatArray, ceiling: FloatArray, inward: Fl
 
 @kernel
 def _dual_function(
-    vehicle: Record,
-    access: FloatArray,
-    relay: FloatArray,
+    service: Record,
+    gains: FloatArray,
     task_bits: float,
     prices: FloatArray,
-    plan: Record,
+    allocation: Record,
     subgradient: FloatArray,
 ) -> float:
-    """Steps 4 and 5: the minimiser (29)-(33) into `plan`, the subgradient (C.1), and (A.2)."""
-    uav_margin = prices[_TASK] - prices[_UPLINK] - vehicle.output_ratio * prices[_UAV_RESULT]
-    uav_margin -= prices[_TIME] * vehicle.uav_s_per_bit
-    local, uav = vehicle.local_j_per_bit3, vehicle.uav_j_per_bit3
-    plan.local_bits = cpu_bits(prices[_TASK], vehicle.weight * local, vehicle.local_cap_bits)
-    plan.uav_bits = cpu_bits(uav_margin, vehicle.uav_weight * uav, vehicle.uav_cap_bits)
-    plan.grsu_bits = 0.0  # eq. (31), with ω = 0
-    subgradient[_TASK] = task_bits - plan.local_bits - plan.uav_bits - plan.grsu_bits
-    subgradient[_TIME] = plan.uav_bits * vehicle.uav_s_per_bit - vehicle.window_s
-    carried_bits = phase_bits(vehicle, plan.uav_bits, plan.grsu_bits)
+    """Steps 4 and 5: write the minimiser (29)-(33), the subgradient (C.1), and (A.2)."""
+    uav_margin = prices[_TASK] - prices[_UPLINK] - service.output_ratio * prices[_UAV_RESULT]
+    uav_margin -= prices[_TIME] * service.uav_s_per_bit
+    local, uav = service.local_j_per_bit3, service.uav_j_per_bit3
+    allocation.local_bits = cpu_bits(prices[_TASK], service.weight * local, service.local_cap_bits)
+    allocation.uav_bits = cpu_bits(uav_margin, service.uav_weight * uav, service.uav_cap_bits)
+    allocation.grsu_bits = 0.0  # eq. (31), with ω = 0
+    subgradient[_TASK] = (
+        task_bits - allocation.local_bits - allocation.uav_bits - allocation.grsu_bits
+    )
+    subgradient[_TIME] = allocation.uav_bits * service.uav_s_per_bit - service.window_s
+    carried_bits = phase_bits(service, allocation.uav_bits, allocation.grsu_bits)
     for phase in range(4):
-        gains, price = relay if phase == RELAY else access, prices[_UPLINK + phase]
-        power_w = stationary_power_w(vehicle, phase, gains, price)
-        rate = rate_bps(vehicle, phase, gains, power_w)
-        pays = phase_weight(vehicle, phase) * power_w + prices[_TIME] < price * rate  # eq. (33)
-        plan.power_w[phase], plan.time_s[phase] = power_w, vehicle.window_s if pays else 0.0
-        subgradient[_TIME] += plan.time_s[phase]
-        subgradient[_UPLINK + phase] = carried_bits[phase] - plan.time_s[phase] * rate
-    account(vehicle, plan)
-    value_j: float = plan.mec_j
+        price = prices[_UPLINK + phase]
+        power_w = stationary_power_w(service, phase, gains, price)
+        rate = rate_bps(service, phase, gains, power_w)
+        pays = phase_weight(service, phase) * power_w + prices[_TIME] < price * rate  # eq. (33)
+        allocation.power_w[phase], allocation.time_s[phase] = (
+            power_w,
+            service.window_s if pays else 0.0,
+        )
+        subgradient[_TIME] += allocation.time_s[phase]
+        subgradient[_UPLINK + phase] = carried_bits[phase] - allocation.time_s[phase] * rate
+    account(service, allocation)
+    value_j: float = allocation.mec_j
     for i in range(_SIZE):
         value_j += prices[i] * subgradient[i]
     return value_j

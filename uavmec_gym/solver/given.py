@@ -15,34 +15,39 @@ from uavmec_gym.types import FloatArray, Record
 
 
 @kernel
-def serve_in_times(
-    vehicle: Record, access: FloatArray, relay: FloatArray, demand: Demand, plan: Record
-) -> None:
-    """Serve what fits of each route's cap in `plan.time_s`, at the least power that does."""
-    uplink_bits = _top_bits(vehicle, UPLINK, access, plan)
+def serve_in_times(service: Record, gains: FloatArray, demand: Demand, allocation: Record) -> None:
+    """Serve what fits of each route's cap in `allocation.time_s`, at the least power that does."""
+    uplink_bits = _top_bits(service, UPLINK, gains, allocation)
     uav_bits = min(demand.uav_cap_bits, uplink_bits)
-    grsu_bits = min(demand.grsu_cap_bits, _top_bits(vehicle, RELAY, relay, plan))
-    if vehicle.output_ratio > 0:
+    grsu_bits = min(demand.grsu_cap_bits, _top_bits(service, RELAY, gains, allocation))
+    if service.output_ratio > 0:
         uav_bits = min(
-            uav_bits, _top_bits(vehicle, UAV_RESULT, access, plan) / vehicle.output_ratio
+            uav_bits, _top_bits(service, UAV_RESULT, gains, allocation) / service.output_ratio
         )
         grsu_bits = min(
-            grsu_bits, _top_bits(vehicle, GRSU_RESULT, access, plan) / vehicle.output_ratio
+            grsu_bits, _top_bits(service, GRSU_RESULT, gains, allocation) / service.output_ratio
         )
     grsu_bits = min(grsu_bits, uplink_bits - uav_bits)
     missed_bits = demand.task_bits - demand.local_cap_bits - uav_bits - grsu_bits
-    plan.local_bits, plan.uav_bits, plan.grsu_bits = demand.local_cap_bits, uav_bits, grsu_bits
-    plan.missed_bits = missed_bits if missed_bits > ROUNDING * demand.task_bits else 0.0
-    carried_bits = phase_bits(vehicle, uav_bits, grsu_bits)
+    allocation.local_bits, allocation.uav_bits, allocation.grsu_bits = (
+        demand.local_cap_bits,
+        uav_bits,
+        grsu_bits,
+    )
+    allocation.missed_bits = missed_bits if missed_bits > ROUNDING * demand.task_bits else 0.0
+    carried_bits = phase_bits(service, uav_bits, grsu_bits)
     for phase in range(4):
-        wanted_bps = carried_bits[phase] / plan.time_s[phase] if carried_bits[phase] > 0 else 0.0
-        gains = relay if phase == RELAY else access
-        plan.power_w[phase] = least_power_w(vehicle, phase, gains, wanted_bps)
-    account(vehicle, plan)
+        wanted_bps = (
+            carried_bits[phase] / allocation.time_s[phase] if carried_bits[phase] > 0 else 0.0
+        )
+        allocation.power_w[phase] = least_power_w(service, phase, gains, wanted_bps)
+    account(service, allocation)
 
 
 @kernel
-def _top_bits(vehicle: Record, phase: int, gains: FloatArray, plan: Record) -> float:
+def _top_bits(service: Record, phase: int, gains: FloatArray, allocation: Record) -> float:
     """What a phase carries in its time at full power."""
-    bits: float = plan.time_s[phase] * rate_bps(vehicle, phase, gains, vehicle.max_power_w[phase])
+    bits: float = allocation.time_s[phase] * rate_bps(
+        service, phase, gains, service.max_power_w[phase]
+    )
     return bits

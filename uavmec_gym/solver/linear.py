@@ -13,14 +13,14 @@ from uavmec_gym.types import FloatArray
 
 def route_caps_bits(problem: Problem) -> FloatArray:
     """The limits (26d) of the local, UAV and GRSU routes: (vehicles, 3)."""
-    return np.stack([problem.vehicles[f"{r}_cap_bits"] for r in ("local", "uav", "grsu")], axis=-1)
+    return np.stack([problem.services[f"{r}_cap_bits"] for r in ("local", "uav", "grsu")], axis=-1)
 
 
 def route_loads(problem: Problem) -> FloatArray:
     """The left sides of (26f)-(26i) for one bit on each route: (vehicles, 4 phases, 3 routes)."""
-    loads = np.zeros((len(problem.vehicles), 4, 3))
+    loads = np.zeros((len(problem.services), 4, 3))
     loads[:, 0, 1:] = loads[:, 1, 2] = 1.0
-    loads[:, 2, 1] = loads[:, 3, 2] = problem.vehicles["output_ratio"]
+    loads[:, 2, 1] = loads[:, 3, 2] = problem.services["output_ratio"]
     return loads
 
 
@@ -38,8 +38,8 @@ def phase_s_per_bit(problem: Problem, power_w: FloatArray) -> FloatArray:
 def route_windows_per_bit(problem: Problem, power_w: FloatArray) -> FloatArray:
     """The left side of (26e) over τ / K, for a bit on each route: (slots, vehicles, 3)."""
     time_s = phase_s_per_bit(problem, power_w).sum(axis=-2)
-    time_s[..., 1] += problem.vehicles["uav_s_per_bit"]
-    windows: FloatArray = time_s / problem.vehicles["window_s"][:, None]
+    time_s[..., 1] += problem.services["uav_s_per_bit"]
+    windows: FloatArray = time_s / problem.services["window_s"][:, None]
     return windows
 
 
@@ -55,7 +55,7 @@ def fullest_split_bits(problem: Problem) -> FloatArray:
 
     Rates rise with power, so this is a linear program at full power.
     """
-    windows = route_windows_per_bit(problem, problem.vehicles["max_power_w"])
+    windows = route_windows_per_bit(problem, problem.services["max_power_w"])
     alone_bits = route_limits_bits(problem, windows)
     unit_bits = alone_bits.reshape(-1, 3)
     # The local route shares no constraint with the others, so it may have its own scale.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import phase_weight
-from uavmec_gym.physics.rates import capacity_nats
+from uavmec_gym.physics.rates import capacity_nats, top_gain
 from uavmec_gym.types import FloatArray, Record
 
 # The step is applied to the rate by its Taylor series, which then errs by about its cube.
@@ -25,46 +25,41 @@ class Link(NamedTuple):
 
 
 @kernel
-def idle_link(vehicle: Record, phase: int, gains: FloatArray) -> Link:
+def idle_link(service: Record, phase: int, gains: FloatArray) -> Link:
     """The link when time is free: vanishing power, unless energy is free too."""
-    weight = phase_weight(vehicle, phase)
+    weight = phase_weight(service, phase)
     if weight == 0:
-        top_w = vehicle.max_power_w[phase]
-        nats = capacity_nats(gains, vehicle.snr_per_w[phase], top_w)[0]
-        return Link(top_w, 1 / (vehicle.bps_per_nat * nats), 0.0, 0.0, 0.0, 0.0, 0.0)
-    total = 0.0
-    for i in range(len(gains)):
-        if gains[i] == 0:
-            break
-        total += gains[i]
-    j_per_bit = weight / (vehicle.bps_per_nat * vehicle.snr_per_w[phase] * total)
+        top_w = service.max_power_w[phase]
+        nats = capacity_nats(service, phase, gains, top_w)[0]
+        return Link(top_w, 1 / (service.bps_per_nat * nats), 0.0, 0.0, 0.0, 0.0, 0.0)
+    j_per_bit = weight / (service.bps_per_nat * capacity_nats(service, phase, gains, 0.0)[1])
     return Link(0.0, math.inf, j_per_bit, j_per_bit, 0.0, 0.0, 0.0)
 
 
 @kernel
 def best_link(
-    vehicle: Record, phase: int, gains: FloatArray, time_price: float, last: Link
+    service: Record, phase: int, gains: FloatArray, time_price: float, last: Link
 ) -> Link:
     """The link at the time price μ > 0, by Newton's method on r / r' - p = μ / w from `last`."""
-    weight, top_w = phase_weight(vehicle, phase), vehicle.max_power_w[phase]
+    weight, top_w = phase_weight(service, phase), service.max_power_w[phase]
     if last.power_w == top_w and time_price >= weight * last.time_price_w:
         price = last.j_per_bit + time_price * last.s_per_bit
         return Link(
             top_w, last.s_per_bit, last.j_per_bit, price, last.time_price_w, last.power_slope, 0.0
         )
-    snr_per_w, target_w = vehicle.snr_per_w[phase], time_price / weight
+    target_w = time_price / weight
     if last.power_w > 0 and 0.02 < target_w / last.time_price_w < 50:
         power_w = max(
             last.power_w + (target_w - last.time_price_w) * last.power_slope, last.power_w / 50
         )
     else:
         # One mode's answer at low and at high SNR, added.
-        gain = gains[0] * snr_per_w
+        gain = top_gain(service, phase, gains)
         power_w = math.sqrt(2 * target_w / gain) + target_w / (2 + math.log(1 + target_w * gain))
     power_w = min(power_w, top_w)
     nats = slope = power_slope = reached_w = 0.0
     for _ in range(60):
-        nats, slope, curvature = capacity_nats(gains, snr_per_w, power_w)
+        nats, slope, curvature = capacity_nats(service, phase, gains, power_w)
         reached_w = nats / slope - power_w
         power_slope = slope * slope / (nats * curvature)
         if nats < 1e-7:
@@ -78,7 +73,7 @@ def best_link(
             nats += step_w * (slope - curvature * step_w / 2)
             reached_w += step_w / power_slope
             break
-    s_per_bit = 1 / (vehicle.bps_per_nat * nats)
+    s_per_bit = 1 / (service.bps_per_nat * nats)
     j_per_bit = weight * power_w * s_per_bit
     speedup = 0.0 if power_w == top_w else slope / nats * power_slope * target_w
     price = j_per_bit + time_price * s_per_bit

@@ -22,28 +22,30 @@ from uavmec_gym.types import FloatArray, Records
 _LARGEST = 1e9
 
 
-def recover_primal(problem: Problem, plans: Records, value_j: FloatArray) -> None:
-    """Set the bits and times of `plans`, the Lagrangian's minimisers at the dual values given."""
-    vehicles, task_bits = problem.vehicles, problem.task_bits[..., None]
+def recover_primal(problem: Problem, allocations: Records, value_j: FloatArray) -> None:
+    """Set the bits and times of `allocations`, the Lagrangian's minimisers at these dual values."""
+    services, task_bits = problem.services, problem.task_bits[..., None]
     unit_j = np.where(value_j > 0, value_j, 1.0)[..., None]
     # Time costs energy, so (37d)-(37g) are tight: each time is its bits over its rate.
-    s_per_bit = phase_s_per_bit(problem, plans["power_w"])
-    windows_per_bit = route_windows_per_bit(problem, plans["power_w"])
+    s_per_bit = phase_s_per_bit(problem, allocations["power_w"])
+    windows_per_bit = route_windows_per_bit(problem, allocations["power_w"])
     most_bits = np.minimum(route_caps_bits(problem), task_bits) * np.isfinite(windows_per_bit)
     s_per_bit[np.isinf(s_per_bit)] = windows_per_bit[np.isinf(windows_per_bit)] = 0.0
-    radio_w = phase_weights(problem) * plans["power_w"]
+    radio_w = phase_weights(problem) * allocations["power_w"]
     radio_j_per_bit = (radio_w[..., None] * s_per_bit).sum(axis=-2)
 
-    found_bits = np.dstack([plans["local_bits"], plans["uav_bits"], plans["grsu_bits"]])
+    found_bits = np.dstack(
+        [allocations["local_bits"], allocations["uav_bits"], allocations["grsu_bits"]]
+    )
     found_bits = np.minimum(found_bits, most_bits)
-    cubic = np.zeros((len(vehicles), 3))
-    cubic[:, 0] = vehicles["weight"] * vehicles["local_j_per_bit3"]
-    cubic[:, 1] = vehicles["uav_weight"] * vehicles["uav_j_per_bit3"]
+    cubic = np.zeros((len(services), 3))
+    cubic[:, 0] = services["weight"] * services["local_j_per_bit3"]
+    cubic[:, 1] = services["uav_weight"] * services["uav_j_per_bit3"]
     within_j_per_bit = radio_j_per_bit + cubic * found_bits**2
     beyond_j_per_bit = within_j_per_bit + cubic * most_bits * (most_bits + found_bits)
-    fines = 2 * plans["multipliers"][..., :2] / unit_j
+    fines = 2 * allocations["multipliers"][..., :2] / unit_j
     fines[..., 0] *= problem.task_bits
-    fines[..., 1] *= vehicles["window_s"]
+    fines[..., 1] *= services["window_s"]
     fines[value_j <= 0] = 1.0
 
     def total(coefficients: FloatArray, variable: cp.Expression) -> cp.Expression:
@@ -51,8 +53,8 @@ def recover_primal(problem: Problem, plans: Records, value_j: FloatArray) -> Non
         return cp.sum(cp.multiply(rows, variable), axis=1)
 
     # Bits are shares of the task: those within (29)-(31), and those beyond.
-    within, beyond = (cp.Variable((plans.size, 3), nonneg=True) for _ in range(2))
-    breach = cp.Variable((plans.size, 2), nonneg=True)
+    within, beyond = (cp.Variable((allocations.size, 3), nonneg=True) for _ in range(2))
+    breach = cp.Variable((allocations.size, 2), nonneg=True)
     unit_bits = np.where(task_bits > 0, task_bits, 1.0)
     share = within + beyond
     cost = total(within_j_per_bit * task_bits / unit_j, within)  # (37a)
@@ -65,5 +67,7 @@ def recover_primal(problem: Problem, plans: Records, value_j: FloatArray) -> Non
     ]
     solve_linear(cp.Problem(cp.Minimize(cp.sum(cost)), constraints))
     bits = np.maximum(share.value, 0).reshape(most_bits.shape) * task_bits
-    plans["local_bits"], plans["uav_bits"], plans["grsu_bits"] = np.moveaxis(bits, -1, 0)
-    plans["time_s"] = (s_per_bit * bits[..., None, :]).sum(axis=-1)
+    allocations["local_bits"], allocations["uav_bits"], allocations["grsu_bits"] = np.moveaxis(
+        bits, -1, 0
+    )
+    allocations["time_s"] = (s_per_bit * bits[..., None, :]).sum(axis=-1)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from uavmec_gym.physics.compiled import kernel
-from uavmec_gym.physics.computing import RELAY, account, phase_bits, phase_weight
+from uavmec_gym.physics.computing import account, phase_bits, phase_weight
 from uavmec_gym.physics.rates import least_power_w, rate_bps
 from uavmec_gym.solver.closed_forms import stationary_power_w
 from uavmec_gym.solver.delay import least_time_s, least_window_s
@@ -23,13 +23,15 @@ _CRUMB = 1e-5
 
 
 def repaired(problem: Problem, rough: Records, fullest_bits: FloatArray) -> Records:
-    """Feasible plans near the bits and times of `rough`, with its multipliers.
+    """Feasible allocations near the bits and times of `rough`, with its multipliers.
 
     `fullest_bits` is the split of the largest task that fits, (slots, vehicles, 3).
     """
-    plans = rough.copy()
-    _repair_slots(problem.vehicles, problem.gains, problem.task_bits, fullest_bits, rough, plans)
-    return plans
+    allocations = rough.copy()
+    _repair_slots(
+        problem.services, problem.gains, problem.task_bits, fullest_bits, rough, allocations
+    )
+    return allocations
 
 
 def trimmed(problem: Problem, multipliers: FloatArray) -> FloatArray:
@@ -39,29 +41,28 @@ def trimmed(problem: Problem, multipliers: FloatArray) -> FloatArray:
     solver's rounding would then spoil the bound.
     """
     prices = np.array(multipliers, order="C")
-    _trim_slots(problem.vehicles, problem.gains, prices)
+    _trim_slots(problem.services, problem.gains, prices)
     return prices
 
 
 @kernel
-def _trim_slots(vehicles: Records, gains: FloatArray, prices: FloatArray) -> None:
+def _trim_slots(services: Records, gains: FloatArray, prices: FloatArray) -> None:
     for slot in range(len(prices)):
-        for k in range(len(vehicles)):
+        for k in range(len(services)):
             own = prices[slot, k]
             for phase in range(4):
-                link = gains[slot, -1 if phase == RELAY else k]
-                own[2 + phase] = _tie_price(vehicles[k], phase, link, own[1], own[2 + phase])
+                own[2 + phase] = _tie_price(services[k], phase, gains[slot], own[1], own[2 + phase])
 
 
 @kernel
 def _tie_price(
-    vehicle: Record, phase: int, gains: FloatArray, time_price: float, price: float
+    service: Record, phase: int, gains: FloatArray, time_price: float, price: float
 ) -> float:
     """Dinkelbach's iteration, from `price` down to the least (w p + χ_2) / r(p)."""
     for _ in range(60):
-        power_w = stationary_power_w(vehicle, phase, gains, price)
-        spent_w = phase_weight(vehicle, phase) * power_w + time_price
-        lower = spent_w / rate_bps(vehicle, phase, gains, power_w)
+        power_w = stationary_power_w(service, phase, gains, price)
+        spent_w = phase_weight(service, phase) * power_w + time_price
+        lower = spent_w / rate_bps(service, phase, gains, power_w)
         if not lower < price:
             break
         price = lower
@@ -70,35 +71,35 @@ def _tie_price(
 
 @kernel
 def _repair_slots(
-    vehicles: Records,
+    services: Records,
     gains: FloatArray,
     task_bits: FloatArray,
     fullest_bits: FloatArray,
     rough: Records,
-    plans: Records,
+    allocations: Records,
 ) -> None:
-    for slot in range(len(plans)):
-        for k in range(len(vehicles)):
-            vehicle, access, relay = vehicles[k], gains[slot, k], gains[slot, -1]
-            task, start, plan = task_bits[slot, k], rough[slot, k], plans[slot, k]
-            best = quickest = _quickest(vehicle, task, fullest_bits[slot, k])
+    for slot in range(len(allocations)):
+        for k in range(len(services)):
+            service, now = services[k], gains[slot]
+            task, start, allocation = task_bits[slot, k], rough[slot, k], allocations[slot, k]
+            best = quickest = _quickest(service, task, fullest_bits[slot, k])
             least_j = math.inf
             # Each route in turn takes up the difference, with and without the others' crumbs.
             for floor_bits in (0.0, _CRUMB * task):
                 for route in range(3):
-                    bits = _adding_up(vehicle, task, start, route, floor_bits)
+                    bits = _adding_up(service, task, start, route, floor_bits)
                     if min(bits) >= 0:
-                        bits = _fitting(vehicle, access, relay, bits, quickest)
-                        _schedule(vehicle, access, relay, bits, start.time_s, plan)
-                        if plan.cost_j <= least_j:
-                            best, least_j = bits, plan.cost_j
-            _schedule(vehicle, access, relay, best, start.time_s, plan)
+                        bits = _fitting(service, now, bits, quickest)
+                        _schedule(service, now, bits, start.time_s, allocation)
+                        if allocation.cost_j <= least_j:
+                            best, least_j = bits, allocation.cost_j
+            _schedule(service, now, best, start.time_s, allocation)
 
 
 @kernel
-def _quickest(vehicle: Record, task_bits: float, fullest_bits: FloatArray) -> Bits:
+def _quickest(service: Record, task_bits: float, fullest_bits: FloatArray) -> Bits:
     """The split that needs the least of the window."""
-    local_bits = min(task_bits, vehicle.local_cap_bits)
+    local_bits = min(task_bits, service.local_cap_bits)
     offloaded_bits = fullest_bits[1] + fullest_bits[2]
     share = min((task_bits - local_bits) / offloaded_bits, 1.0) if offloaded_bits > 0 else 0.0
     return local_bits, share * fullest_bits[1], share * fullest_bits[2]
@@ -106,10 +107,10 @@ def _quickest(vehicle: Record, task_bits: float, fullest_bits: FloatArray) -> Bi
 
 @kernel
 def _adding_up(
-    vehicle: Record, task_bits: float, start: Record, route: int, floor_bits: float
+    service: Record, task_bits: float, start: Record, route: int, floor_bits: float
 ) -> Bits:
     """The split in which `route` takes what the others leave; negative if it cannot."""
-    caps = vehicle.local_cap_bits, vehicle.uav_cap_bits, vehicle.grsu_cap_bits
+    caps = service.local_cap_bits, service.uav_cap_bits, service.grsu_cap_bits
     local = min(start.local_bits, caps[0]) if route != 0 and start.local_bits > floor_bits else 0.0
     uav = min(start.uav_bits, caps[1]) if route != 1 and start.uav_bits > floor_bits else 0.0
     grsu = min(start.grsu_bits, caps[2]) if route != 2 and start.grsu_bits > floor_bits else 0.0
@@ -120,17 +121,15 @@ def _adding_up(
 
 
 @kernel
-def _fitting(
-    vehicle: Record, access: FloatArray, relay: FloatArray, bits: Bits, quickest: Bits
-) -> Bits:
+def _fitting(service: Record, gains: FloatArray, bits: Bits, quickest: Bits) -> Bits:
     """`bits`, moved toward `quickest` until full power carries them within the window."""
-    needed_s = least_window_s(vehicle, access, relay, bits[1], bits[2])
-    if needed_s <= vehicle.window_s:
+    needed_s = least_window_s(service, gains, bits[1], bits[2])
+    if needed_s <= service.window_s:
         return bits
-    least_s = least_window_s(vehicle, access, relay, quickest[1], quickest[2])
-    if least_s >= vehicle.window_s:
+    least_s = least_window_s(service, gains, quickest[1], quickest[2])
+    if least_s >= service.window_s:
         return quickest
-    kept = (vehicle.window_s - least_s) / (needed_s - least_s)
+    kept = (service.window_s - least_s) / (needed_s - least_s)
     return (
         kept * bits[0] + (1 - kept) * quickest[0],
         kept * bits[1] + (1 - kept) * quickest[1],
@@ -140,30 +139,28 @@ def _fitting(
 
 @kernel
 def _schedule(
-    vehicle: Record,
-    access: FloatArray,
-    relay: FloatArray,
+    service: Record,
+    gains: FloatArray,
     bits: Bits,
     wanted_s: FloatArray,
-    plan: Record,
+    allocation: Record,
 ) -> None:
     """Give each phase its time at full power, and share out the rest as `wanted_s` does."""
-    plan.local_bits, plan.uav_bits, plan.grsu_bits = bits
-    carried_bits = phase_bits(vehicle, bits[1], bits[2])
-    spare_s = max(vehicle.window_s - least_window_s(vehicle, access, relay, bits[1], bits[2]), 0.0)
+    allocation.local_bits, allocation.uav_bits, allocation.grsu_bits = bits
+    carried_bits = phase_bits(service, bits[1], bits[2])
+    spare_s = max(service.window_s - least_window_s(service, gains, bits[1], bits[2]), 0.0)
     claimed_s = 0.0
     for phase in range(4):
-        plan.time_s[phase] = least_time_s(vehicle, phase, access, relay, carried_bits[phase])
-        claimed_s += _claim_s(plan.time_s[phase], wanted_s[phase])
+        allocation.time_s[phase] = least_time_s(service, phase, gains, carried_bits[phase])
+        claimed_s += _claim_s(allocation.time_s[phase], wanted_s[phase])
     for phase in range(4):
-        plan.power_w[phase] = 0.0
+        allocation.power_w[phase] = 0.0
         if carried_bits[phase] > 0:
-            share = _claim_s(plan.time_s[phase], wanted_s[phase]) / claimed_s
-            plan.time_s[phase] += share * spare_s
-            gains = relay if phase == RELAY else access
-            wanted_bps = carried_bits[phase] / plan.time_s[phase]
-            plan.power_w[phase] = least_power_w(vehicle, phase, gains, wanted_bps)
-    account(vehicle, plan)
+            share = _claim_s(allocation.time_s[phase], wanted_s[phase]) / claimed_s
+            allocation.time_s[phase] += share * spare_s
+            wanted_bps = carried_bits[phase] / allocation.time_s[phase]
+            allocation.power_w[phase] = least_power_w(service, phase, gains, wanted_bps)
+    account(service, allocation)
 
 
 @kernel

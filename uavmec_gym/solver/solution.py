@@ -26,11 +26,11 @@ class Solution:
         duality_gap: (`mec_j` - the dual function at the multipliers) / `mec_j`.
         max_task_bits: the largest task that fits every vehicle in every slot.
         tccd_s: the delay of all vehicles and slots, if this split is sent at full power.
-        infeasible: the most overloaded `vehicle` and `slot`, counted from 1, with its `task_bits`
+        infeasible: the most overloaded `service` and `slot`, counted from 1, with its `task_bits`
             and `max_task_bits`, and the `count` of tasks that do not fit.
         split_bits: all bits by route.
         delay_s: `tccd_s` by phase.
-        energy_j: unweighted joules of each of the `vehicles`, and of the UAV's `uav_computing`,
+        energy_j: unweighted joules of each of the `services`, and of the UAV's `uav_computing`,
             `uav_radio` and `uav_flight`.
         allocation: (slots, vehicles) arrays of bits, powers, times, multipliers and energies.
         iterations: of the ellipsoid method, for its slowest vehicle and slot.

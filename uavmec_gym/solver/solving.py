@@ -17,10 +17,10 @@ from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 from uavmec_gym.scenario.settings import ROUTES
 from uavmec_gym.solver.certificate import duality_gap, violations
 from uavmec_gym.solver.delay import by_phase, phase_delays_s
-from uavmec_gym.solver.dual import optimal_plans
 from uavmec_gym.solver.equal_shares import equal_share_capacity_bits, equal_shares
 from uavmec_gym.solver.given_path import path_from_file
 from uavmec_gym.solver.problem import FlightPath, Problem, build_problem, flown_path
+from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.solver.solution import Solution, Status
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.types import FloatArray, Records
@@ -39,7 +39,7 @@ class Answer(NamedTuple):
     """A method's (slots, vehicles) of capacities and, if every task fits, of `ALLOCATION`."""
 
     capacity_bits: FloatArray
-    plans: Records | None = None
+    allocations: Records | None = None
     history: dict[str, FloatArray] | None = None
 
 
@@ -72,7 +72,7 @@ def solve(
     episode = draw_episode(settings, int(seed))
     flown = flown_path(settings, episode) if path is None else path_from_file(settings, Path(path))
     problem = build_problem(settings, episode, flown)
-    capacity_bits, plans, history = solve_problem(problem, method, tolerance)
+    capacity_bits, allocations, history = solve_problem(problem, method, tolerance)
     unsolved = Solution(
         status="infeasible",
         flight_j=float(problem.flight_j.sum()),
@@ -82,22 +82,22 @@ def solve(
         scenario=settings,
         allocation={"task_bits": problem.task_bits, "max_task_bits": capacity_bits},
     )
-    if plans is None:
+    if allocations is None:
         return dataclasses.replace(unsolved, infeasible=_worst_overload(problem, capacity_bits))
-    gap = None if method == "non-optimized" else duality_gap(problem, plans)
-    mec_j, delays_s = float(plans["mec_j"].sum()), phase_delays_s(problem, plans)
+    gap = None if method == "non-optimized" else duality_gap(problem, allocations)
+    mec_j, delays_s = float(allocations["mec_j"].sum()), phase_delays_s(problem, allocations)
     return dataclasses.replace(
         unsolved,
-        status=_status(problem, plans, gap),
+        status=_status(problem, allocations, gap),
         mec_j=mec_j,
         wtec_j=mec_j + unsolved.flight_j,
         duality_gap=gap,
         tccd_s=float(np.sum(list(delays_s.values()))),
-        split_bits={route: float(plans[f"{route}_bits"].sum()) for route in ROUTES},
+        split_bits={route: float(allocations[f"{route}_bits"].sum()) for route in ROUTES},
         delay_s={phase: float(delay_s.sum()) for phase, delay_s in delays_s.items()},
-        energy_j=_node_energies_j(settings, flown, plans),
+        energy_j=_node_energies_j(settings, flown, allocations),
         iterations=None if history is None else len(history["dual_j"]),
-        allocation=unsolved.allocation | _columns(problem, plans, delays_s, gap is not None),
+        allocation=unsolved.allocation | _columns(problem, allocations, delays_s, gap is not None),
         history=history,
     )
 
@@ -122,11 +122,15 @@ def solve_problem(problem: Problem, method: str, tolerance: float | None = None)
     if method == "ellipsoid":
         epsilon = float(tolerance or ellipsoid.DEFAULT_TOLERANCE)
         run = ellipsoid.solve_ellipsoid(problem, fullest_bits, epsilon)
-        return Answer(capacity_bits, run.plans, {"dual_j": run.dual_j, "primal_j": run.primal_j})
+        return Answer(
+            capacity_bits, run.allocations, {"dual_j": run.dual_j, "primal_j": run.primal_j}
+        )
     if method == "non-optimized":
         return Answer(capacity_bits, equal_shares(problem))
-    plans = optimal_plans(problem.vehicles, problem.gains, problem.task_bits, may_miss=False)
-    return Answer(capacity_bits, plans)
+    allocations = optimal_allocations(
+        problem.services, problem.gains, problem.task_bits, may_miss=False
+    )
+    return Answer(capacity_bits, allocations)
 
 
 def _checked_method(method: str, tolerance: float | None) -> str:
@@ -156,50 +160,50 @@ def _worst_overload(problem: Problem, capacity_bits: FloatArray) -> dict[str, fl
     }
 
 
-def _status(problem: Problem, plans: Records, gap: float | None) -> Status:
-    if max(violations(problem, plans, may_miss=False).values()) > _CERTIFIED_BREACH:
+def _status(problem: Problem, allocations: Records, gap: float | None) -> Status:
+    if max(violations(problem, allocations, may_miss=False).values()) > _CERTIFIED_BREACH:
         return "inaccurate"
     if gap is None:
         return "feasible"
     return "optimal" if gap <= _CERTIFIED_GAP else "inaccurate"
 
 
-def _vehicle_j(plans: Records) -> FloatArray:
+def _vehicle_j(allocations: Records) -> FloatArray:
     """Eq. (27)."""
-    energy_j: FloatArray = plans["local_j"] + plans["radio_j"][..., UPLINK]
+    energy_j: FloatArray = allocations["local_j"] + allocations["radio_j"][..., UPLINK]
     return energy_j
 
 
-def _uav_radio_j(plans: Records) -> FloatArray:
+def _uav_radio_j(allocations: Records) -> FloatArray:
     """The radio terms of eq. (28)."""
-    energy_j: FloatArray = plans["radio_j"][..., UPLINK + 1 :].sum(axis=-1)
+    energy_j: FloatArray = allocations["radio_j"][..., UPLINK + 1 :].sum(axis=-1)
     return energy_j
 
 
-def _node_energies_j(scenario: Scenario, path: FlightPath, plans: Records) -> dict[str, Any]:
-    airframe = system_of(scenario).airframes[0]
-    flight_w = sum(flight_power_w(airframe, (x, y, z)) for x, y, z in path.velocity_mps)
+def _node_energies_j(scenario: Scenario, path: FlightPath, allocations: Records) -> dict[str, Any]:
+    uav = system_of(scenario).uav
+    flight_w = sum(flight_power_w(uav, (x, y, z)) for x, y, z in path.velocity_mps)
     return {
-        "vehicles": _vehicle_j(plans).sum(axis=0).tolist(),
-        "uav_computing": float(plans["uav_compute_j"].sum()),
-        "uav_radio": float(_uav_radio_j(plans).sum()),
+        "vehicles": _vehicle_j(allocations).sum(axis=0).tolist(),
+        "uav_computing": float(allocations["uav_compute_j"].sum()),
+        "uav_radio": float(_uav_radio_j(allocations).sum()),
         "uav_flight": flight_w * scenario.time.slot_s,
     }
 
 
 def _columns(
-    problem: Problem, plans: Records, delays_s: dict[str, FloatArray], has_multipliers: bool
+    problem: Problem, allocations: Records, delays_s: dict[str, FloatArray], has_multipliers: bool
 ) -> dict[str, FloatArray]:
-    times_s = by_phase(problem, plans, plans["time_s"])
+    times_s = by_phase(problem, allocations, allocations["time_s"])
     columns = {
-        **{f"{route}_bits": plans[f"{route}_bits"] for route in ROUTES},
-        **{f"{phase}_power_w": plans["power_w"][..., i] for i, phase in enumerate(PHASES)},
+        **{f"{route}_bits": allocations[f"{route}_bits"] for route in ROUTES},
+        **{f"{phase}_power_w": allocations["power_w"][..., i] for i, phase in enumerate(PHASES)},
         **{f"{phase}_time_s": time_s for phase, time_s in times_s.items()},
         **{f"{phase}_delay_s": delay_s for phase, delay_s in delays_s.items()},
-        "vehicle_j": _vehicle_j(plans),
-        "uav_j": plans["uav_compute_j"] + _uav_radio_j(plans),
-        "mec_j": plans["mec_j"],
+        "vehicle_j": _vehicle_j(allocations),
+        "uav_j": allocations["uav_compute_j"] + _uav_radio_j(allocations),
+        "mec_j": allocations["mec_j"],
     }
     if has_multipliers:
-        columns |= {f"chi_{i + 1}": plans["multipliers"][..., i] for i in range(6)}
+        columns |= {f"chi_{i + 1}": allocations["multipliers"][..., i] for i in range(6)}
     return {name: column.copy() for name, column in columns.items()}

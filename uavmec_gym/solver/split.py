@@ -31,11 +31,11 @@ class Split(NamedTuple):
 
 
 @kernel
-def best_split(vehicle: Record, demand: Demand, uav_price: float, grsu_price: float) -> Split:
+def best_split(service: Record, demand: Demand, uav_price: float, grsu_price: float) -> Split:
     """Fill the routes from the cheapest up. Missing a bit is a fourth route."""
     task_bits, grsu_bits = demand.task_bits, 0.0
-    local = 3 * vehicle.weight * vehicle.local_j_per_bit3
-    uav = 3 * vehicle.uav_weight * vehicle.uav_j_per_bit3
+    local = 3 * service.weight * service.local_j_per_bit3
+    uav = 3 * service.uav_weight * service.uav_j_per_bit3
     level = demand.miss_price
     if demand.grsu_cap_bits > 0 and grsu_price <= level:
         local_bits = _cpu_bits(local, grsu_price, demand.local_cap_bits)

@@ -1,18 +1,38 @@
 """Where the fleet network finds things in an observation, and the scales of what it puts out."""
 
-from uavmec_gym.envs.observations import SCENE_FEATURES, VEHICLE_FEATURES
+from typing import NamedTuple
 
-# Each of these is an x with its y next to it. They are turned into the UAV's frame.
-HEADING = SCENE_FEATURES.index("velocity_x")
-GRSU = SCENE_FEATURES.index("grsu_x")
-VEHICLE_VECTORS = tuple(VEHICLE_FEATURES.index(x) for x in ("x", "velocity_x", "mean_velocity_x"))
-# The heading itself is taken from the road's direction, so that a map's axes do not matter.
-ROAD = VEHICLE_FEATURES.index("mean_velocity_x")
-
-# A split depends on links and tasks alone, which end the scene's block and each vehicle's.
-SCENE_LINKS = SCENE_FEATURES.index("relay_snr_1")
-VEHICLE_LINKS = VEHICLE_FEATURES.index("snr_1")
+from uavmec_gym.envs.layout import Layout
 
 # The motion output is a change of velocity, in units of about one slot's top acceleration.
 STEER_SCALE = 0.05
 CLIMB_SCALE = 0.3
+
+
+class Offsets(NamedTuple):
+    """Places in a row, which is the scene's features and then one vehicle's."""
+
+    scene: int  # the scene's length
+    row: int  # the row's
+    # Each of the next three is an x with its y next to it.
+    heading: int
+    road: int  # the heading is taken from this direction, so that a map's axes do not matter
+    turned: tuple[int, ...]  # into the UAV's frame
+    # A split depends on links and tasks alone, which end the scene's block and the vehicle's.
+    scene_links: int
+    vehicle_links: int
+
+    @property
+    def links(self) -> list[int]:
+        """The inputs of the split network."""
+        return [*range(self.scene_links, self.scene), *range(self.vehicle_links, self.row)]
+
+
+def offsets_of(layout: Layout) -> Offsets:
+    """The places in rows of this layout."""
+    scene, names = len(layout.scene_features), layout.scene_features + layout.vehicle_features
+    x, velocity, road, links = (
+        names.index(name, scene) for name in ("x", "velocity_x", "mean_velocity_x", "snr_1")
+    )
+    heading, grsu, relay = map(names.index, ("velocity_x", "grsu_x", "relay_snr_1"))
+    return Offsets(scene, len(names), heading, road, (grsu, x, velocity, road), relay, links)

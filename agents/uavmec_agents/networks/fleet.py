@@ -4,6 +4,7 @@ Motion comes from a pooled encoding of all vehicles, in the UAV's frame. Each ve
 from its own links and task.
 """
 
+import dataclasses
 import itertools
 from typing import Any
 
@@ -15,8 +16,7 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
 from uavmec_agents.networks import features
-from uavmec_gym.envs.actions import action_layout
-from uavmec_gym.envs.observations import SCENE_SIZE, VEHICLE_SIZE
+from uavmec_gym.envs.layout import Layout, layout_of
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.scenario import Scenario
 
@@ -45,13 +45,14 @@ def _layers(*sizes: int, last_gain: float | None) -> nn.Sequential:
 class _Pooled(nn.Module):
     """Encodes each vehicle with the scene, and reads the mean encoding."""
 
-    def __init__(self, width: int, outputs: int, last_gain: float) -> None:
+    def __init__(self, at: features.Offsets, width: int, outputs: int, last_gain: float) -> None:
         super().__init__()
-        self.encoder = _layers(SCENE_SIZE + VEHICLE_SIZE, width, width, last_gain=None)
-        self.head = _layers(SCENE_SIZE + width, width, outputs, last_gain=last_gain)
+        self.scene = at.scene
+        self.encoder = _layers(at.row, width, width, last_gain=None)
+        self.head = _layers(at.scene + width, width, outputs, last_gain=last_gain)
 
     def forward(self, rows: Tensor) -> Tensor:
-        pooled = torch.cat([rows[:, 0, :SCENE_SIZE], self.encoder(rows).mean(dim=1)], dim=1)
+        pooled = torch.cat([rows[:, 0, : self.scene], self.encoder(rows).mean(dim=1)], dim=1)
         outputs: Tensor = self.head(pooled)
         return outputs
 
@@ -62,28 +63,44 @@ class FleetPolicy(ActorCriticPolicy):
     centre: Tensor
     spread: Tensor
 
-    def __init__(self, *args: Any, control: str = "joint", width: int = 64, **kwargs: Any) -> None:
-        self.control, self.width, self.layout = control, width, action_layout(control)
+    def __init__(
+        self,
+        *args: Any,
+        control: str = "joint",
+        width: int = 64,
+        layout: dict[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        # Exported zips hold these arguments. Those without a layout have the paper's.
+        self.layout = Layout(**layout) if layout else layout_of(Scenario(), control)
+        self.control, self.width, self.at = (
+            self.layout.control,
+            width,
+            features.offsets_of(self.layout),
+        )
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        motion, each = self.layout
-        self.register_buffer("centre", torch.zeros(SCENE_SIZE + VEHICLE_SIZE))
-        self.register_buffer("spread", torch.ones(SCENE_SIZE + VEHICLE_SIZE))
-        self.critic = _Pooled(self.width, 1, 0.1)
+        at, motion, each = (
+            self.at,
+            len(self.layout.motion_actions),
+            len(self.layout.vehicle_actions),
+        )
+        self.register_buffer("centre", torch.zeros(at.row))
+        self.register_buffer("spread", torch.ones(at.row))
+        self.critic = _Pooled(at, self.width, 1, 0.1)
         self.motion_log_std = nn.Parameter(torch.tensor(_MOTION_STD[:motion]).log())
         self.split_log_std = nn.Parameter(torch.full((each,), _SPLIT_STD).log())
         if motion:
-            self.motion = _Pooled(self.width, motion, 0.01)
+            self.motion = _Pooled(at, self.width, motion, 0.01)
         if each:
-            links = SCENE_SIZE - features.SCENE_LINKS + VEHICLE_SIZE - features.VEHICLE_LINKS
-            self.split = _layers(links, self.width, self.width, each, last_gain=0.01)
+            self.split = _layers(len(at.links), self.width, self.width, each, last_gain=0.01)
             self.split.get_parameter("4.bias").data = torch.tensor(_FIRST_SPLIT[:each])
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        own = {"control": self.control, "width": self.width}
+        own = {"layout": dataclasses.asdict(self.layout), "width": self.width}
         return super()._get_constructor_parameters() | own
 
     def calibrate(self, scenario: Scenario) -> None:
@@ -91,37 +108,36 @@ class FleetPolicy(ActorCriticPolicy):
         envs = max(2, min(32, 100 // scenario.vehicles.count))
         simulation, rng = Simulation(scenario, "motion", envs), np.random.default_rng(0)
         simulation.begin({env: _CALIBRATION_SEED + env for env in range(envs)})
-        own = simulation.batch.states["velocity_mps"] / simulation.system.airframes["max_speed_mps"]
+        own = (
+            simulation.batch.flights["velocity_mps"][:, 0] / simulation.system.uav["max_speed_mps"]
+        )
         actions, seen = own + rng.uniform(-0.2, 0.2, own.shape), []
         for slot in range(scenario.time.slots):
             if slot % max(scenario.time.slots // 20, 1) == 0:
                 seen.append(simulation.batch.observations.copy())
             simulation.step(actions)
-        rows = _in_uav_frame(torch.from_numpy(np.concatenate(seen))).flatten(0, 1)
+        rows = _in_uav_frame(self.at, torch.from_numpy(np.concatenate(seen))).flatten(0, 1)
         self.centre, self.spread = rows.mean(dim=0), rows.std(dim=0).clamp(min=_LEAST_SPREAD)
 
     def rows(self, observations: PyTorchObs) -> Tensor:
         """(batch, vehicles, features): the scene beside each vehicle, ready for the networks."""
         assert isinstance(observations, Tensor)
-        return (_in_uav_frame(observations.float()) - self.centre) / self.spread
+        return (_in_uav_frame(self.at, observations.float()) - self.centre) / self.spread
 
     def means(self, observations: PyTorchObs, rows: Tensor) -> tuple[Tensor, Tensor]:
         """The mean motion (batch, motion) and splits (batch, vehicles, per vehicle)."""
         assert isinstance(observations, Tensor)
         motion, splits = rows[:, 0, :0], rows[..., :0]
-        if self.layout.motion:
-            velocity = observations[:, features.HEADING : features.HEADING + 2].float()
+        if self.layout.motion_actions:
+            velocity = observations[:, self.at.heading : self.at.heading + 2].float()
             angle = _angle(velocity)
             cos, sin = angle.cos(), angle.sin()
             ahead, left, climb = self.motion(rows).unbind(dim=1)
             change = torch.stack([cos * ahead - sin * left, sin * ahead + cos * left], dim=1)
             level = velocity + features.STEER_SCALE * change
             motion = torch.cat([level, features.CLIMB_SCALE * climb[:, None]], dim=1)
-        if self.layout.per_vehicle:
-            relay = rows[..., features.SCENE_LINKS : SCENE_SIZE]
-            splits = self.split(
-                torch.cat([relay, rows[..., SCENE_SIZE + features.VEHICLE_LINKS :]], 2)
-            )
+        if self.layout.vehicle_actions:
+            splits = self.split(rows[..., self.at.links])
         return motion, splits
 
     def values(self, rows: Tensor) -> Tensor:
@@ -166,18 +182,16 @@ def _angle(vectors: Tensor) -> Tensor:
     return torch.atan2(vectors[:, 1], vectors[:, 0])
 
 
-def _in_uav_frame(observations: Tensor) -> Tensor:
+def _in_uav_frame(at: features.Offsets, observations: Tensor) -> Tensor:
     """(batch, vehicles, features), with vectors turned and the UAV's velocity as its heading."""
-    vehicles = observations[:, SCENE_SIZE:].reshape(len(observations), -1, VEHICLE_SIZE)
-    scene = observations[:, None, :SCENE_SIZE].expand(-1, vehicles.shape[1], -1)
+    vehicles = observations[:, at.scene :].reshape(len(observations), -1, at.row - at.scene)
+    scene = observations[:, None, : at.scene].expand(-1, vehicles.shape[1], -1)
     rows = torch.cat([scene, vehicles], dim=2)
-    angle = _angle(observations[:, features.HEADING :])[:, None, None]
+    angle = _angle(observations[:, at.heading :])[:, None, None]
     cos, sin = angle.cos(), angle.sin()
-    xs = torch.tensor([features.GRSU, *(SCENE_SIZE + x for x in features.VEHICLE_VECTORS)])
+    xs = torch.tensor(at.turned)
     x, y = rows[..., xs], rows[..., xs + 1]
     rows[..., xs], rows[..., xs + 1] = cos * x + sin * y, cos * y - sin * x
-    heading = angle - _angle(vehicles[..., features.ROAD :].sum(dim=1))[:, None, None]
-    rows[..., features.HEADING : features.HEADING + 2] = torch.cat(
-        [heading.cos(), heading.sin()], 2
-    )
+    heading = angle - _angle(vehicles[..., at.road - at.scene :].sum(dim=1))[:, None, None]
+    rows[..., at.heading : at.heading + 2] = torch.cat([heading.cos(), heading.sin()], 2)
     return rows

@@ -51,6 +51,7 @@ class RunFacts(BaseModel):
     algo: str
     seed: Count
     control: Literal["joint", "motion", "split", "full"]
+    layout: dict[str, Any] | None = None
     imitate: Teacher | None = None
     threads: Annotated[int, Field(ge=1, le=MAX_THREADS)] = 1
     hyperparameters: dict[str, Any]

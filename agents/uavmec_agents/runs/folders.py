@@ -27,8 +27,7 @@ from uavmec_agents.runs import (
     is_run,
     read_run,
 )
-from uavmec_gym.envs.actions import action_layout
-from uavmec_gym.envs.observations import observation_size
+from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.envs.simulation import MAX_BATCH_BYTES, Simulation
 from uavmec_gym.errors import UavMecError, suggest
 from uavmec_gym.files.atomic import replacing, write_atomic
@@ -74,6 +73,7 @@ class Job:
             return RunFacts.model_validate(
                 self._identity()
                 | {
+                    "layout": layout_of(self.scenario, self.control).to_dict(),
                     "threads": self.threads,
                     "command": command,
                     "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -110,8 +110,8 @@ class Job:
 
 def check_sizes(scenario: Scenario, control: str, settings: Hyperparameters) -> None:
     """Refuse at once what would not fit in memory."""
-    vehicles = scenario.vehicles.count
-    floats = observation_size(vehicles) + action_layout(control).size(vehicles)
+    layout = layout_of(scenario, control)
+    floats = layout.observation_size + layout.action_size
     if isinstance(settings, OffPolicy):
         keys, stored = "buffer_size", 2 * settings.buffer_size
     else:

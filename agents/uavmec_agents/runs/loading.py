@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from uavmec_agents.hyperparameters import OnPolicy
 from uavmec_agents.runs import BEST_FILE, LAST_FILE, Run, pretrained_run, read_run
 from uavmec_agents.runs.tensor_files import Arrays, group, read_arrays
-from uavmec_gym.envs.actions import action_layout
-from uavmec_gym.envs.observations import observation_size
+from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario import ScenarioLike, load_scenario
 
@@ -60,17 +59,18 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
             f"{vehicles}; add --set vehicles.count={trained}, or train ppo or a2c, which fit any "
             "fleet"
         )
-    weights = read_weights(run)
+    weights, layout = read_weights(run), layout_of(settings, run.control)
     agent: Agent
     try:
         if shared:
             from uavmec_agents.networks.actor import FleetActor
 
-            agent = FleetActor(weights, run.control)
+            agent = FleetActor(weights, layout)
         else:
             agent = MlpActor(weights, run.algo, run.control)
-        action = agent(np.zeros(observation_size(vehicles), np.float32))
-        fits = action.shape == (action_layout(run.control).size(vehicles),)
+        action = agent(np.zeros(layout.observation_size, np.float32))
+        fits = action.shape == (layout.action_size,)
+        fits &= run.record.layout in (None, layout_of(run.scenario, run.control).to_dict())
     except (KeyError, ValueError, IndexError):
         fits = False
     if not fits:

@@ -42,7 +42,7 @@ def imitate(
     assert isinstance(policy, FleetPolicy)
     simulation = Simulation(scenario, control)
     view, rng = EpisodeView(simulation), np.random.default_rng([seed, 2**32])
-    expert = make_baseline(teacher if policy.layout.motion else "oracle", scenario)
+    expert = make_baseline(teacher if policy.layout.motion_actions else "oracle", scenario)
     seen, advised, student = [], [], None
     for lesson in np.array_split(np.arange(episodes), min(_ROUNDS, episodes)):
         for episode in lesson:
@@ -57,7 +57,9 @@ def imitate(
         loss = _fit(policy, torch.tensor(np.array(seen)), torch.tensor(np.array(advised)).float())
         report(f"imitating {teacher}: loss {loss:.3g} on {len(seen):,} slots")
         if teacher == "mpc":
-            student = FleetActor({k: v.numpy() for k, v in policy.state_dict().items()}, control)
+            student = FleetActor(
+                {k: v.numpy() for k, v in policy.state_dict().items()}, policy.layout
+            )
     with torch.no_grad():
         policy.motion_log_std.add_(np.log(_QUIETER))
         policy.split_log_std.add_(np.log(_QUIETER))
@@ -69,7 +71,7 @@ def _fit(policy: FleetPolicy, observations: Tensor, targets: Tensor) -> float:
     optimizer = torch.optim.Adam(policy.parameters(), fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _LEARNING_RATE, _EPOCHS * batches)
     unit = torch.full(targets.shape[1:], 0.1)
-    if policy.layout.motion:
+    if policy.layout.motion_actions:
         # The env cubes the climb, so near zero the teacher's is noise with a large cube root.
         unit[:3] = torch.tensor([STEER_SCALE, STEER_SCALE, 1.0])
         targets[:, 2] *= targets[:, 2].abs() > 0.2

@@ -1,5 +1,6 @@
 """Build the SB3 model that a set of hyperparameters describes."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,16 @@ def build_model(
         "device": "cpu",
     }
     if isinstance(settings, OnPolicy):
-        arguments["policy_kwargs"] = {"control": env.simulation.control, "width": settings.width}
+        arguments["policy_kwargs"] = {
+            "layout": dataclasses.asdict(env.layout),
+            "width": settings.width,
+        }
         if not isinstance(settings, Ppo):
             return A2C(FleetPolicy, env, **arguments)
         arguments["batch_size"] = min(settings.batch_size, settings.n_steps * env.num_envs)
         return (PPO if plain else FactoredPPO)(FleetPolicy, env, **arguments)
 
-    actions = env.simulation.action_shape[1]
+    actions = env.layout.action_size
     arguments["policy_kwargs"] = {"net_arch": [settings.width] * 2}
     if isinstance(settings, Sac):
         arguments["ent_coef"] = f"auto_{settings.initial_ent_coef}"

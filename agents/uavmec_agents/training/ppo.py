@@ -30,24 +30,10 @@ class FactoredPPO(PPO):
     policy: FleetPolicy
     env: UavMecVecEnv
 
-    def _setup_model(self) -> None:
-        super()._setup_model()
-        shape = (self.n_steps, self.n_envs, self.env.simulation.scenario.vehicles.count)
-        self._cost_j, self._oracle_j = np.zeros(shape), np.zeros(shape)
-        self._flight_j = np.zeros(shape[:2])
-
-    def _update_info_buffer(
-        self, infos: list[dict[str, Any]], dones: NDArray[Any] | None = None
-    ) -> None:
-        """SB3 calls this after each step of a rollout, before the step joins the buffer."""
-        if dones is None or dones.any():
-            super()._update_info_buffer(infos, dones)
-        step, batch = self.rollout_buffer.pos, self.env.simulation.batch
-        self._cost_j[step], self._oracle_j[step] = (
-            batch.plans["cost_j"],
-            batch.oracle_plans["cost_j"],
-        )
-        self._flight_j[step] = batch.ledgers["flight_j"]
+    def collect_rollouts(self, *args: Any, **kwargs: Any) -> bool:
+        """Play a rollout, and keep the parts of each step's cost."""
+        self.env.cost_log = []
+        return super().collect_rollouts(*args, **kwargs)
 
     def _against_twins(self, values: NDArray[Any]) -> Tensor:
         """(steps, envs, ...) less the mean of their twins, scaled to 1, as (samples, parts)."""
@@ -61,16 +47,18 @@ class FactoredPPO(PPO):
     def _advantages(self) -> Tensor:
         """(samples, 1 + vehicles): the motion's, then each split's. Sets the buffer's returns."""
         buffer, simulation = self.rollout_buffer, self.env.simulation
+        assert self.env.cost_log is not None
+        cost_j, oracle_j, flight_j = map(np.stack, zip(*self.env.cost_log, strict=True))
         floor_j = flight_floor_j(simulation.scenario) / simulation.scenario.time.slots
-        path_j = self._oracle_j.sum(axis=2) + self._flight_j - floor_j
+        path_j = oracle_j.sum(axis=2) + flight_j - floor_j
         buffer.rewards[:] = -path_j / simulation.reward_scale_j
         with torch.no_grad():
             last_values = self.policy.predict_values(torch.as_tensor(self._last_obs))
         assert self._last_episode_starts is not None
         buffer.compute_returns_and_advantage(last_values, self._last_episode_starts)
         # Cheap slots count less than dear ones, as in the score, but are not ignored.
-        usual_j = self._oracle_j + self._oracle_j.mean() + 1e-30
-        regret = np.log1p(np.maximum(self._cost_j - self._oracle_j, 0) / usual_j)
+        usual_j = oracle_j + oracle_j.mean() + 1e-30
+        regret = np.log1p(np.maximum(cost_j - oracle_j, 0) / usual_j)
         parts = self._against_twins(buffer.advantages), self._against_twins(-regret)
         return torch.cat(parts, dim=1)
 

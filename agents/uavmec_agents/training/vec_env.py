@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from uavmec_gym.envs.simulation import Simulation
+from uavmec_gym.envs.state import SlotCosts
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario import ScenarioLike, load_scenario
 from uavmec_gym.traffic.seeds import draw_training_seed
@@ -23,6 +24,7 @@ class UavMecVecEnv(VecEnv):
 
     Infos are empty until an episode's last step, which has `terminal_observation` and `episode`:
     the return `r`, the length `l` and `cost_j`. Each slot's ledger is in `simulation.batch`.
+    Set `cost_log` to a list, and each step appends its `SlotCosts` to it.
     """
 
     def __init__(
@@ -43,7 +45,8 @@ class UavMecVecEnv(VecEnv):
             raise UavMecError(f"envs ({envs}) must be a multiple of twins ({twins})")
         self.twins = twins
         self.simulation = simulation = Simulation(load_scenario(scenario), control, envs, threads)
-        self.render_mode = None
+        self.layout, self.render_mode = simulation.layout, None
+        self.cost_log: list[SlotCosts] | None = None
         super().__init__(envs, simulation.observation_space(), simulation.action_space())
         self._generators = [
             np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(resumes, env // twins)))
@@ -70,6 +73,8 @@ class UavMecVecEnv(VecEnv):
         """Play one slot. Episodes are equally long, so all of them end and restart together."""
         simulation = self.simulation
         simulation.step(self._actions)
+        if self.cost_log is not None:
+            self.cost_log.append(simulation.slot_costs())
         rewards, ended = simulation.rewards(), simulation.done
         self._returns += rewards
         self._costs_j += simulation.batch.ledgers["cost_j"]

@@ -34,10 +34,10 @@ def powers_at_one_price_w(elements: int = 36) -> tuple[float, float]:
 
     def root_w(changes: Changes) -> float:
         problem = _problem({**changes, "arrays.elements": elements})
-        vehicle, gains = problem.vehicles[0], problem.gains[0, 0]
+        vehicle, gains = problem.services[0], problem.gains[0]
 
         def slope(power_w: float) -> float:
-            nats_per_w = capacity_nats(gains, vehicle["snr_per_w"][UPLINK], power_w)[1]
+            nats_per_w = capacity_nats(vehicle, UPLINK, gains, power_w)[1]
             return float(vehicle["weight"] - price * vehicle["bps_per_nat"] * nats_per_w)
 
         return float(brentq(slope, 0, vehicle["max_power_w"][UPLINK], xtol=1e-15))
@@ -92,11 +92,11 @@ def _splits() -> Iterator[Claim]:
         falls(shares),
     )
     tasks = {"task.bits": [300, 5e3, 5e5]}
-    plan, vehicle = solved(tasks).allocation, _problem(tasks).vehicles[0]
+    allocation, vehicle = solved(tasks).allocation, _problem(tasks).services[0]
     cubic, cap_bits = vehicle["weight"] * vehicle["local_j_per_bit3"], vehicle["local_cap_bits"]
-    own_bits = np.array([cpu_bits(price, cubic, cap_bits) for price in plan["chi_1"].flat])
-    offloads = (plan["uav_bits"] + plan["grsu_bits"]).ravel() > 0
-    agrees = offloads == (plan["task_bits"].ravel() > own_bits * (1 + 1e-9))
+    own_bits = np.array([cpu_bits(price, cubic, cap_bits) for price in allocation["chi_1"].flat])
+    offloads = (allocation["uav_bits"] + allocation["grsu_bits"]).ravel() > 0
+    agrees = offloads == (allocation["task_bits"].ravel() > own_bits * (1 + 1e-9))
     yield claim(
         "Remark 1",
         "A vehicle offloads as far as its task exceeds the local bits of eq. (29).",
@@ -136,9 +136,12 @@ def _powers() -> Iterator[Claim]:
         f"The power does rise at one multiplier ({listed(full_rank_w * 1e3)} mW), but the optimal "
         "multiplier falls faster, and the energy with it.",
     )
-    plans = [solved({"vehicles.energy_weight": w}).allocation for w in _WEIGHTS]
-    power_mw = [plan["uplink_power_w"].mean() * 1e3 for plan in plans]
-    sent_mj = [(plan["uplink_power_w"] * plan["uplink_time_s"]).sum() * 1e3 for plan in plans]
+    allocations = [solved({"vehicles.energy_weight": w}).allocation for w in _WEIGHTS]
+    power_mw = [allocation["uplink_power_w"].mean() * 1e3 for allocation in allocations]
+    sent_mj = [
+        (allocation["uplink_power_w"] * allocation["uplink_time_s"]).sum() * 1e3
+        for allocation in allocations
+    ]
     yield claim(
         "Remark 2",
         "A vehicle with a greater weight sends with less power and energy.",

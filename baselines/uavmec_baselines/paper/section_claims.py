@@ -99,7 +99,7 @@ def _tasks(figure: FigureData) -> Iterator[Claim]:
     yield _capacity("64 elements carry up to 1.55 Mbit, optimized.", 64, 1.55, OPTIMIZED)
     yield _capacity("36 elements carry up to 0.82 Mbit.", 36, 0.82, *SCHEMES)
     yield _capacity("Single antennas carry less than 0.2 Mbit.", 1, 0.2, *SCHEMES)
-    array = system_of(solved({}).scenario).arrays[0]
+    array = system_of(solved({}).scenario).ground_arrays[0]
     side_m = array["length"][0] * array["spacing_m"]
     yield claim(
         "Fig. 4",
@@ -265,7 +265,7 @@ def _deadline(figure: FigureData) -> Iterator[Claim]:
 
     speeds_mps = (10, 20, 30, 40)
     wtec_j, mec_j = (along(name, "uav.speed_mps", speeds_mps) for name in ("wtec_j", "mec_j"))
-    cheapest_mps = least_power_speed_mps(system_of(solved(DEADLINE_BASE).scenario).airframes[0])
+    cheapest_mps = least_power_speed_mps(system_of(solved(DEADLINE_BASE).scenario).uav)
     yield claim(
         "Fig. 7",
         "The energy rises with the UAV's speed.",

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_baselines.paths.sketch import MODES, sketch_gains
-from uavmec_gym.physics.channel import FULL_RANK
+from uavmec_gym.physics.channel import FULL_RANK, link_ray
 from uavmec_gym.physics.compiled import allocating_kernel, kernel
-from uavmec_gym.physics.computing import ALLOCATION, RELAY
+from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.flight import flight_cost_j
 from uavmec_gym.physics.system import System
 from uavmec_gym.physics.vectors import Vector, load, minus, moved
-from uavmec_gym.solver.dual import solve_vehicle, whole_demand
-from uavmec_gym.types import FloatArray, Record
+from uavmec_gym.solver.slot import solve_slot
+from uavmec_gym.types import FloatArray, Record, Records
 
 # A knot holds the velocity along x and y, and the speeds up and down, which are not negative:
 # that makes the cost of |v_z| smooth.
@@ -27,13 +27,12 @@ _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 class Outlook(NamedTuple):
     """What is known or expected from now to the horizon, at some sample slots."""
 
-    position_m: FloatArray  # (3,), the UAV's now
+    uav: int  # whose path it is
+    position_m: FloatArray  # (3,), now
     velocity_mps: FloatArray  # (3,)
-    grsu_position_m: FloatArray  # (3,)
     slot: NDArray[np.int64]  # (samples,), counted from now, rising
     weight: FloatArray  # (samples,): how many slots each stands for
-    vehicle_position_m: FloatArray  # (samples, vehicles, 3)
-    vehicle_velocity_mps: FloatArray  # (samples, vehicles, 3)
+    ends: Records  # (samples, links) of END
     task_bits: FloatArray  # (samples, equally likely cases, vehicles)
 
 
@@ -50,7 +49,7 @@ def path_cost_j(
 
     Knot 0 is now, and fixed. Breaking a flight limit by 1 m/s for a slot costs `stiffness_j`.
     """
-    airframe, slots = system.airframes[0], knot_slots[-1] + 1
+    airframe, slots = system.uavs[outlook.uav], knot_slots[-1] + 1
     motion, by_motion = np.empty((slots, KNOT_SIZE)), np.zeros((slots, KNOT_SIZE))
     position_m, by_position = np.empty((slots, 3)), np.zeros((slots, 3))
     for knot in range(len(knots) - 1):
@@ -69,12 +68,13 @@ def path_cost_j(
             cost_j += breach[0]
             by_position[slot, 2] = breach[1]
 
-    most = system.arrays[-1].elements if system.radios[0].model == FULL_RANK else MODES
-    scratch, plans = np.empty((3, len(system.radios), most)), np.empty(1, ALLOCATION)
+    most = system.uav_arrays[outlook.uav].elements if system.links[0].model == FULL_RANK else MODES
+    scratch = np.empty((3, len(system.links), most))
+    allocations = np.empty(len(system.services), ALLOCATION)
     for sample, slot in enumerate(outlook.slot):
         uav = load(position_m[slot]), _velocity(motion[slot])
         cost_j += _sample_j(
-            system, outlook, sample, uav, scratch, plans[0], by_position[slot], by_motion[slot]
+            system, outlook, sample, uav, scratch, allocations, by_position[slot], by_motion[slot]
         )
 
     later = (0.0, 0.0, 0.0)
@@ -154,15 +154,10 @@ def _breach(
 
 
 @kernel
-def _link(
-    outlook: Outlook, sample: int, link: int, uav: tuple[Vector, Vector]
-) -> tuple[Vector, Vector]:
-    """A link's offset and drift, as `link_gains` takes them."""
-    position_m, velocity_mps = load(outlook.grsu_position_m), (0.0, 0.0, 0.0)
-    if link < outlook.task_bits.shape[2]:
-        position_m = load(outlook.vehicle_position_m[sample, link])
-        velocity_mps = load(outlook.vehicle_velocity_mps[sample, link])
-    return minus(uav[0], position_m), minus(velocity_mps, uav[1])
+def _sketch(system: System, i: int, offset_m: Vector, drift_mps: Vector, out: FloatArray) -> None:
+    link = system.links[i]
+    ground, uav = system.ground_arrays[link.ground], system.uav_arrays[link.uav]
+    sketch_gains(link, ground, uav, offset_m, drift_mps, out)
 
 
 @kernel
@@ -172,46 +167,38 @@ def _sample_j(
     sample: int,
     uav: tuple[Vector, Vector],
     scratch: FloatArray,
-    plan: Record,
+    allocations: Records,
     by_position: FloatArray,
     by_motion: FloatArray,
 ) -> float:
     """The oracle's weighted cost at one sample; its gradient is added to the last two arrays."""
     gains, by_gain, nudged = scratch[0], scratch[1], scratch[2, 0]
-    radios, arrays, cases = system.radios, system.arrays, outlook.task_bits.shape[1]
-    for link in range(len(radios)):
-        offset_m, drift_mps = _link(outlook, sample, link, uav)
-        sketch_gains(radios[link], arrays[link], arrays[-1], offset_m, drift_mps, gains[link])
+    ends, cases = outlook.ends[sample], outlook.task_bits.shape[1]
+    for link in range(len(ends)):
+        offset_m, drift_mps = link_ray(ends[link], *uav)
+        _sketch(system, link, offset_m, drift_mps, gains[link])
         for mode in range(len(nudged)):
             by_gain[link, mode] = 0.0
 
     cost_j, weight = 0.0, outlook.weight[sample] / cases
-    for k in range(len(system.vehicles)):
-        vehicle = system.vehicles[k]
-        for case in range(cases):
-            demand = whole_demand(
-                vehicle, outlook.task_bits[sample, case, k], vehicle.miss_price_j_per_bit
-            )
-            solve_vehicle(vehicle, gains[k], gains[-1], demand, plan)
-            cost_j += weight * plan.cost_j
-            # The envelope theorem: only the rate constraints hold λ², each priced by its χ.
+    for case in range(cases):
+        task_bits = outlook.task_bits[sample, case]
+        cost_j += weight * solve_slot(system.services, gains, task_bits, True, allocations)
+        # The envelope theorem: only the rate constraints hold λ², each priced by its χ.
+        for k in range(len(allocations)):
+            service, best = system.services[k], allocations[k]
             for phase in range(4):
-                link, snr = (
-                    (-1 if phase == RELAY else k),
-                    plan.power_w[phase] * vehicle.snr_per_w[phase],
-                )
-                worth = (
-                    weight * plan.multipliers[2 + phase] * plan.time_s[phase] * vehicle.bps_per_nat
-                )
+                link, snr = service.link[phase], best.power_w[phase] * service.snr_per_w[phase]
+                worth = best.multipliers[2 + phase] * best.time_s[phase] * service.bps_per_nat
                 for mode in range(len(nudged)):
-                    by_gain[link, mode] -= worth * snr / (1 + snr * gains[link, mode])
+                    by_gain[link, mode] -= weight * worth * snr / (1 + snr * gains[link, mode])
 
-    for link in range(len(radios)):
-        offset_m, drift_mps = _link(outlook, sample, link, uav)
+    for link in range(len(ends)):
+        offset_m, drift_mps = link_ray(ends[link], *uav)
         for axis in range(6):
             there_m = moved(offset_m, _AXES[axis % 3], _NUDGE if axis < 3 else 0.0)
             faster_mps = moved(drift_mps, _AXES[axis % 3], 0.0 if axis < 3 else -_NUDGE)
-            sketch_gains(radios[link], arrays[link], arrays[-1], there_m, faster_mps, nudged)
+            _sketch(system, link, there_m, faster_mps, nudged)
             slope = 0.0
             for mode in range(len(nudged)):
                 slope += by_gain[link, mode] * (nudged[mode] - gains[link, mode]) / _NUDGE

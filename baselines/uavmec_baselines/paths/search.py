@@ -10,6 +10,7 @@ from scipy.optimize import fmin_l_bfgs_b
 
 from uavmec_baselines.blas import one_blas_thread
 from uavmec_baselines.paths.objective import KNOT_SIZE, Outlook, path_cost_j
+from uavmec_gym.physics.computing import RELAY, UPLINK
 from uavmec_gym.physics.flight import fly, least_power_speed_mps
 from uavmec_gym.physics.system import System
 from uavmec_gym.types import FloatArray
@@ -31,7 +32,7 @@ def improve(
     stiffness: float = 1.0,
 ) -> Found:
     """L-BFGS-B from `guess_mps`. `stiffness` scales the penalty for breaking flight limits."""
-    airframe = system.airframes[0]
+    uav = system.uav
     at_knots = guess_mps[knot_slots]
     at_knots[0] = outlook.velocity_mps
     knots = np.empty((len(knot_slots), KNOT_SIZE))
@@ -48,7 +49,7 @@ def improve(
         cost_j = path_cost_j(system, outlook, knot_slots, knots, stiffness_j, gradient)
         return cost_j / unit_j, gradient[1:].ravel() / unit_j
 
-    top, climb = airframe["max_speed_mps"], max(airframe["max_climb_mps"], 1e-12)
+    top, climb = uav["max_speed_mps"], max(uav["max_climb_mps"], 1e-12)
     bounds = [(-top, top), (-top, top), (0.0, climb), (0.0, climb)] * (len(knots) - 1)
     with one_blas_thread():
         best, value, _ = fmin_l_bfgs_b(
@@ -70,18 +71,17 @@ def improve(
 
 def guesses(system: System, outlook: Outlook, slots: int) -> Iterator[FloatArray]:
     """Unlike paths to start from, the likeliest first: (slots, 3) velocities, all flyable."""
-    airframe = system.airframes[0]
-    time_s = airframe["slot_s"] * np.arange(slots)
-    cheapest_mps = least_power_speed_mps(airframe)
-    centre_m = outlook.vehicle_position_m[-1].mean(axis=0)
-    chase, homeward = (
-        complex(*(m - outlook.position_m)[:2]) for m in (centre_m, outlook.grsu_position_m)
-    )
-    chase_mps = abs(chase) / max(time_s[-1], airframe["slot_s"])
+    uav = system.uav
+    time_s = uav["slot_s"] * np.arange(slots)
+    cheapest_mps = least_power_speed_mps(uav)
+    used = system.services["link"][:, [UPLINK, RELAY]]
+    last_m = outlook.ends["position_m"][-1, used].mean(axis=0) - outlook.position_m
+    chase, homeward = last_m[:, 0] + 1j * last_m[:, 1]
+    chase_mps = abs(chase) / max(time_s[-1], uav["slot_s"])
     ahead = np.exp(1j * np.angle(chase))
     # Where the cheapest speed outruns the vehicles, weaving or circling sheds the difference.
     sway_rad = min(2 * math.sqrt(max(1 - chase_mps / max(cheapest_mps, 1e-9), 0.04)), 2.4)
-    turn_rate = 0.8 * airframe["max_change_mps"] / airframe["slot_s"] / max(cheapest_mps, 1.0)
+    turn_rate = 0.8 * uav["max_change_mps"] / uav["slot_s"] / max(cheapest_mps, 1.0)
     speed_mps = max(chase_mps, cheapest_mps)
     level: list[complex | NDArray[np.complex128]] = [ahead * (chase_mps + cheapest_mps) / 2]
     for side in (1, -1):
@@ -105,6 +105,6 @@ def _flown(system: System, outlook: Outlook, wanted_mps: FloatArray) -> FloatArr
     """The velocities that the UAV reaches when it asks for `wanted_mps`, slot by slot."""
     position_m, velocity_mps = np.empty((2, *wanted_mps.shape))
     position_m[0], velocity_mps[0] = outlook.position_m, outlook.velocity_mps
-    fly(system.airframes[0], np.ascontiguousarray(wanted_mps[1:]), position_m, velocity_mps)
+    fly(system.uav, np.ascontiguousarray(wanted_mps[1:]), position_m, velocity_mps)
     flyable: FloatArray = velocity_mps
     return flyable

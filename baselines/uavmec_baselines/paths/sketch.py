@@ -5,7 +5,7 @@ It only guides the search. Every path is chosen and scored on the exact channel.
 
 import math
 
-from uavmec_gym.physics.channel import EXACT, FULL_RANK, bending
+from uavmec_gym.physics.channel import EXACT, FULL_RANK, bending, path_gain
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.vectors import Vector, load, moved, norm
 from uavmec_gym.types import FloatArray, Record
@@ -15,20 +15,18 @@ MODES = 6
 
 @kernel
 def sketch_gains(
-    radio: Record, ground: Record, uav: Record, offset_m: Vector, drift_mps: Vector, out: FloatArray
+    link: Record, ground: Record, uav: Record, offset_m: Vector, drift_mps: Vector, out: FloatArray
 ) -> None:
     """Like `link_gains`, to second order in the arrays' size. `out` holds `MODES` or more."""
     range_m = max(norm(offset_m), 1.0)
-    total = (
-        radio.reference_gain * range_m**-radio.path_loss_exponent * ground.elements * uav.elements
-    )
-    if radio.model != EXACT:
-        modes = min(ground.elements, uav.elements) if radio.model == FULL_RANK else 1
+    total = path_gain(link, range_m) * ground.elements * uav.elements
+    if link.model != EXACT:
+        modes = min(ground.elements, uav.elements) if link.model == FULL_RANK else 1
         for i in range(len(out)):
             out[i] = total / modes if i < modes else 0.0
         return
-    doppler_m = moved((0.0, 0.0, 0.0), drift_mps, radio.doppler_time_s)
-    scale = 2 * math.pi / radio.wavelength_m * ground.spacing_m * uav.spacing_m / 12
+    doppler_m = moved((0.0, 0.0, 0.0), drift_mps, link.doppler_time_s)
+    scale = 2 * math.pi / link.wavelength_m * ground.spacing_m * uav.spacing_m / 12
     ray = offset_m, range_m, doppler_m
     xx, xy = _coupling(ground, 0, uav, 0, ray) * scale, _coupling(ground, 0, uav, 1, ray) * scale
     yx, yy = _coupling(ground, 1, uav, 0, ray) * scale, _coupling(ground, 1, uav, 1, ray) * scale
