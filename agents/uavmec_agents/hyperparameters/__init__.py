@@ -116,6 +116,13 @@ def load_hyperparameters(algo: str, changes: Mapping[str, Any] | None = None) ->
         raise UavMecError(f"{algo} hyperparameters: {describe_problems(error)}") from None
 
 
+def stored_hyperparameters(algo: str, stored: Mapping[str, Any]) -> Hyperparameters:
+    """A run's values. A key that is newer than the run has its class's default, not a tuned one."""
+    fields = ALGORITHMS[algo].model_fields if algo in ALGORITHMS else {}
+    older = {key: field.default for key, field in fields.items() if not field.is_required()}
+    return load_hyperparameters(algo, older | dict(stored))
+
+
 def describe_problems(error: ValidationError) -> str:
     """Pydantic's findings on one line, each with its key."""
     problems = []

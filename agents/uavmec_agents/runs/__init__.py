@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from uavmec_agents.hyperparameters import Hyperparameters, describe_problems, load_hyperparameters
+from uavmec_agents.hyperparameters import Hyperparameters, describe_problems, stored_hyperparameters
+from uavmec_agents.runs.identity import scenario_sha256
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.decoding import read_bytes
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -107,8 +108,8 @@ class Run:
     @property
     def recipe(self) -> str:
         """A label that is equal for runs that differ in their seed alone."""
-        record = self.record
-        facts = [self.control, record.imitate, record.scenario_sha256, dict(self.hyperparameters)]
+        record, settings = self.record, self.hyperparameters.model_dump(exclude_defaults=True)
+        facts = [self.control, record.imitate, scenario_sha256(self.scenario), settings]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
         teacher = f" after {record.imitate}" if record.imitate else ""
         return f"{self.algo}{teacher} on {self.scenario.name} ({digest[:6]})"
@@ -149,7 +150,7 @@ def read_run(path: str | Path) -> Run:
     table = read_versioned_json(_read_text(file), file)
     try:
         record = RunFacts.model_validate(table)
-        hyperparameters = load_hyperparameters(record.algo, record.hyperparameters)
+        hyperparameters = stored_hyperparameters(record.algo, record.hyperparameters)
     except ValidationError as error:
         raise UavMecError(f"{file}: {describe_problems(error)}") from None
     except UavMecError as error:

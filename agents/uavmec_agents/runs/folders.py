@@ -1,6 +1,5 @@
 """Make run folders, and keep two processes from writing one."""
 
-import hashlib
 import importlib.metadata
 import platform
 import shutil
@@ -27,6 +26,7 @@ from uavmec_agents.runs import (
     is_run,
     read_run,
 )
+from uavmec_agents.runs.identity import scenario_sha256, trace_files, with_trace
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.envs.simulation import MAX_BATCH_BYTES, Simulation
 from uavmec_gym.errors import UavMecError, suggest
@@ -74,6 +74,7 @@ class Job:
                 self._identity()
                 | {
                     "layout": layout_of(self.scenario, self.control).to_dict(),
+                    "scenario_sha256": scenario_sha256(self.scenario),
                     "threads": self.threads,
                     "command": command,
                     "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -90,14 +91,14 @@ class Job:
             "control": self.control,
             "imitate": self.imitate,
             "hyperparameters": dict(self.hyperparameters),
-            "scenario_sha256": _scenario_sha256(self.scenario),
         }
 
     def differences(self, run: Run, *, scenario: bool = True) -> list[str]:
         """Each way in which `run` is not this job, in words; its `scenario` may be left aside."""
         wanted = self._identity()
         found = []
-        if wanted.pop("scenario_sha256") != run.record.scenario_sha256 and scenario:
+        # Not the digest in run.json, which another release may have worked out differently.
+        if scenario and scenario_sha256(self.scenario) != scenario_sha256(run.scenario):
             found.append("another scenario")
         wanted |= wanted.pop("hyperparameters")
         stored = dict(run.record) | dict(run.hyperparameters)
@@ -223,35 +224,12 @@ def _require_unused(folder: Path) -> None:
         raise UavMecError(f"{folder} holds other files; give --out a new or empty folder")
 
 
-def _trace_files(scenario: Scenario) -> list[Path]:
-    """The scenario's trace, and the file beside it in which highD keeps the frame rate."""
-    if scenario.traffic.file is None:
-        return []
-    trace = Path(scenario.traffic.file)
-    meta = trace.name.lower().split("tracks")[0] + "recordingmeta.csv"
-    return [trace, *(file for file in trace.parent.glob("*") if file.name.lower() == meta)]
-
-
-def _with_trace(scenario: Scenario, file: str | None) -> Scenario:
-    traffic = scenario.traffic.model_copy(update={"file": file})
-    return scenario.model_copy(update={"traffic": traffic})
-
-
-def _scenario_sha256(scenario: Scenario) -> str:
-    """Equal for equal settings and traces, wherever the trace is kept."""
-    digest = hashlib.sha256(_with_trace(scenario, None).model_dump_json().encode())
-    for file in _trace_files(scenario):
-        with file.open("rb") as opened:
-            digest.update(hashlib.file_digest(opened, "sha256").digest())
-    return digest.hexdigest()
-
-
 def _write_scenario(folder: Path, scenario: Scenario) -> None:
     """The run gets its own copy of a trace, so that it can be moved."""
-    if files := _trace_files(scenario):
+    if files := trace_files(scenario):
         for file in files:
             _copy(file, folder / TRACE_FOLDER / file.name)
-        scenario = _with_trace(scenario, f"{TRACE_FOLDER}/{files[0].name}")
+        scenario = with_trace(scenario, f"{TRACE_FOLDER}/{files[0].name}")
     write_atomic(folder / SCENARIO_FILE, scenario_toml(scenario))
 
 
