@@ -3,7 +3,6 @@
 import importlib.util
 import re
 import shutil
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from uavmec_gym.envs.single import UavMecEnv
 from uavmec_gym.envs.state import LEDGER_KEYS
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation.policy import Actor, Policy, call_hook, check_policy, control_of
+from uavmec_gym.files.atomic import move, scratch_path
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.version import __version__
 
@@ -86,7 +86,7 @@ def write_dataset(
     env = gymnasium.make("UavMec-v0", scenario=scenario, control=control).unwrapped
     assert isinstance(env, UavMecEnv)
     # Minari skips hidden folders, so it never lists a dataset that is still being written.
-    scratch = folder.parents[dataset_id.count("/")] / f".partial-{uuid.uuid4().hex[:8]}"
+    scratch = scratch_path(folder.parents[dataset_id.count("/")])
     scratch.mkdir()
     try:
         storage = MinariStorage.new(
@@ -108,7 +108,7 @@ def write_dataset(
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
         # Checked again, since another process may have taken the id while this one played.
-        scratch.rename(dataset_folder(dataset_id))
+        move(scratch, dataset_folder(dataset_id))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
     return folder

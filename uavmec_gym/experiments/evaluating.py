@@ -4,7 +4,6 @@ import numbers
 import os
 import signal
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from uavmec_gym.evaluation.summary import Summary
 from uavmec_gym.experiments import lineup
 from uavmec_gym.experiments.contest import Contest
 from uavmec_gym.experiments.repeating import reproducing_command
+from uavmec_gym.files.atomic import check_writable
 from uavmec_gym.report import write_report
 from uavmec_gym.report.tables import terminal_text
 from uavmec_gym.report.wording import one_line
@@ -154,8 +154,7 @@ def _claimed_folder(out: str | os.PathLike[str] | None, scenario: Scenario) -> I
             folder = storage.new_folder(REPORTS, scenario)
         else:
             existed = folder.exists()
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            check_writable(folder)
     except OSError as error:
         raise UavMecError(
             f"cannot write a report in {folder} ({error.strerror}); choose another with --out"

@@ -1,10 +1,11 @@
 """Where results that can be recomputed are kept."""
 
 import os
-import tempfile
 from pathlib import Path
 
 import platformdirs
+
+from uavmec_gym.files.atomic import check_writable
 
 
 def cache_folder(*parts: str) -> Path | None:
@@ -13,10 +14,9 @@ def cache_folder(*parts: str) -> Path | None:
     `UAVMEC_CACHE_DIR` moves the cache. Nothing is written beside the installed package.
     """
     chosen = os.environ.get("UAVMEC_CACHE_DIR")
-    folder = Path(chosen or platformdirs.user_cache_path("uavmec-gym")).joinpath(*parts)
+    folder = Path(chosen or platformdirs.user_cache_path("uavmec-gym")).absolute().joinpath(*parts)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        check_writable(folder)
     except OSError:
         return None
     return folder

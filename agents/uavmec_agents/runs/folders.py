@@ -30,7 +30,7 @@ from uavmec_agents.runs.identity import scenario_sha256, trace_files, with_trace
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.envs.simulation import MAX_BATCH_BYTES, Simulation
 from uavmec_gym.errors import UavMecError, suggest
-from uavmec_gym.files.atomic import replacing, write_atomic
+from uavmec_gym.files.atomic import check_writable, replacing, write_atomic
 from uavmec_gym.scenario import Scenario, scenario_toml
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
@@ -129,6 +129,8 @@ def check_sizes(scenario: Scenario, control: str, settings: Hyperparameters) -> 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Be the only writer of `folder`. The system frees the lock however the process ends."""
+    # On Windows, filelock takes a protected folder for a lock that is held.
+    check_writable(folder)
     lock = filelock.FileLock(folder / _LOCK_FILE, blocking=False)
     try:
         lock.acquire()
@@ -190,7 +192,7 @@ def write_record(folder: Path, record: RunFacts) -> None:
 def remove_partial_files(folder: Path) -> None:
     """Delete the halves of files that a killed process left. The caller holds the lock."""
     for file in folder.glob(".partial-*"):
-        file.unlink()
+        file.unlink(missing_ok=True)
     (folder / _UNBORN_FILE).unlink(missing_ok=True)
 
 
@@ -198,7 +200,6 @@ def remove_partial_files(folder: Path) -> None:
 def _filling(folder: Path) -> Iterator[None]:
     _require_unused(folder)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         with locked(folder):
             _require_unused(folder)
             (folder / _UNBORN_FILE).touch()

@@ -5,6 +5,7 @@ before it and deleted after it. The best weights, the curve and run.json are cop
 holds, and are written again on resuming.
 """
 
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -96,12 +97,22 @@ class Checkpoints:
 
     def finish(self) -> None:
         """Mark the run as finished, once all of its files are written."""
-        write_record(self.folder, self.record.model_copy(update={"finished": True}))
+        self._publish(final=True)
 
-    def _publish(self) -> None:
-        replay.remove_other_pieces(self.folder, self.progress.replay_pieces)
-        write_arrays(self.folder / BEST_FILE, self._best_weights, {"step": self.best.step})
-        write_csv(self.folder / CURVE_FILE, CurvePoint._fields, self.progress.curve)
-        news = {"steps_done": self.progress.steps, "best_step": self.best.step}
+    def _publish(self, *, final: bool = False) -> None:
+        """Write the copies. Windows cannot replace one that is open, say in Excel.
+
+        That stops nothing until the end, since each checkpoint writes them all again.
+        """
+        folder, progress, best_step = self.folder, self.progress, self.best.step
+        news = {"steps_done": progress.steps, "best_step": best_step, "finished": final}
         self.record = self.record.model_copy(update=news)
-        write_record(self.folder, self.record)
+        excused = suppress() if final else suppress(PermissionError)
+        with excused:
+            replay.remove_other_pieces(folder, progress.replay_pieces)
+        with excused:
+            write_arrays(folder / BEST_FILE, self._best_weights, {"step": best_step})
+        with excused:
+            write_csv(folder / CURVE_FILE, CurvePoint._fields, progress.curve)
+        with excused:
+            write_record(folder, self.record)
