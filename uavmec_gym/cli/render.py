@@ -9,6 +9,7 @@ import typer
 from uavmec_gym.cli.options import SCENARIO_HELP, Set, scenario_from
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.atomic import write_atomic
+from uavmec_gym.files.ownership import refuse_users_file
 from uavmec_gym.traffic.seeds import TEST_SEEDS
 
 
@@ -35,6 +36,7 @@ def command(
     if not (math.isfinite(speed) and speed > 0):
         raise UavMecError(f"--speed is a number above 0, got {speed}")
     from uavmec_gym.envs.layout import check_control
+    refuse_users_file(out, "--out")
     from uavmec_gym.experiments import lineup
     from uavmec_gym.experiments.policies import describe_failure, resolve_policy
     from uavmec_gym.report.animation import episode_gif

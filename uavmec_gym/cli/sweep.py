@@ -97,7 +97,9 @@ def command(
         jobs[f"{label}/{algo}-seed{seed}"] = job, train_line(job, source, assignments, own)
 
     out = out or Path("sweeps", folder_name("-".join(scenarios)))
-    out.mkdir(parents=True, exist_ok=True)
+    from uavmec_gym.experiments.sweep_report import check_index
+
+    check_index(out)
     try:
         with locked(out), catching_signals():
             runs, failures = _open_runs(out / "runs", jobs)

@@ -11,14 +11,22 @@ from uavmec_agents.runs import BEST_FILE
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import storage
 from uavmec_gym.evaluation.summary import Score, Summary
-from uavmec_gym.experiments.evaluating import Evaluation, evaluate, rebuild
+from uavmec_gym.experiments.evaluating import Evaluation, evaluate
 from uavmec_gym.files.atomic import write_atomic
+from uavmec_gym.files.ownership import MARK, refuse_users_file
 from uavmec_gym.report import wording
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.version import __version__
 
 INDEX_FILE = "index.html"
 _TEMPLATE = Path(__file__).with_name("sweep_index.html")
+# The first release's index has no mark, but it has these words.
+_FIRST_MARK = "test episodes. An algorithm's row is the interquartile"
+
+
+def check_index(out: Path) -> None:
+    """Refuse a folder whose index.html is not a sweep's."""
+    refuse_users_file(out / INDEX_FILE, "--out", _FIRST_MARK)
 
 
 def report_sweep(
@@ -46,8 +54,9 @@ def report_sweep(
         sections.append({"name": scenario.name, "link": link, "rows": _rows(summary)})
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     page = pages.from_string(_TEMPLATE.read_text("utf-8")).render(
-        sections=sections, failures=failures, episodes=episodes, wording=wording
+        sections=sections, failures=failures, episodes=episodes, wording=wording, mark=MARK
     )
+    check_index(out)
     write_atomic(out / INDEX_FILE, page)
     print(f"\nSweep: {out / INDEX_FILE}")
     return failures
@@ -66,7 +75,8 @@ def _evaluation(
     folder, repeats = root / stem, itertools.count(2)
     while storage.taken_name(folder):
         if (folder / storage.REPORT_FILE).is_file():
-            found = rebuild(folder)
+            # It is read and not rebuilt, as the user may have edited its tables for a paper.
+            found = Evaluation(folder, storage.load_results(folder).summary.model_dump(mode="json"))
             if not found.summary["failures"] and not found.summary["interrupted"]:
                 return found
         folder = root / f"{stem}-{next(repeats)}"

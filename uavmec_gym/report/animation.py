@@ -8,6 +8,7 @@ from PIL import Image, ImageColor
 
 from uavmec_gym.envs.single import UavMecEnv
 from uavmec_gym.evaluation.policy import Actor, Policy, call_hook, control_of
+from uavmec_gym.files.ownership import MARK
 from uavmec_gym.rendering import renderer as rendering
 from uavmec_gym.scenario import Scenario
 
@@ -37,7 +38,13 @@ def episode_gif(policy: Policy, scenario: Scenario, seed: int, control: str, spe
     durations_ms = [frame_ms] * (len(frames) - 1) + [frame_ms + _PAUSE_MS]
     out = io.BytesIO()
     frames[0].save(
-        out, "GIF", save_all=True, append_images=frames[1:], duration=durations_ms, loop=0
+        out,
+        "GIF",
+        save_all=True,
+        append_images=frames[1:],
+        duration=durations_ms,
+        loop=0,
+        comment=MARK,
     )
     return out.getvalue()
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.atomic import replacing
+from uavmec_gym.files.ownership import MARK, refuse_users_file
 from uavmec_gym.traffic.traces.trace import Trace
 
 _MAX_TRACKS = 1000
@@ -26,8 +27,10 @@ def plot_trace(trace: Trace, streams: dict[str, Any], path: Path) -> None:
     map_axes, time_axes = figure.subplots(1, 2)
     _draw_map(figure, map_axes, trace)
     _draw_counts(time_axes, trace, streams)
+    refuse_users_file(path, "--plot")
+    has_metadata = path.suffix.lower() in (".png", ".svg", ".pdf", ".eps", ".ps")
     with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=130)
+        figure.savefig(scratch, dpi=130, metadata={"Creator": MARK} if has_metadata else None)
 
 
 def _draw_map(figure: Figure, axes: Axes, trace: Trace) -> None:
