@@ -16,6 +16,14 @@ Set = Annotated[
         "--set", metavar="KEY=VALUE", help="Change a setting of the scenario. Repeatable."
     ),
 ]
+Policy = Annotated[str, typer.Argument(help="A built-in name, a run folder or module:attribute.")]
+PolicyScenario = Annotated[
+    str | None, typer.Option(help=f"{SCENARIO_HELP} Default: the run's, or highway.")
+]
+PolicyControl = Annotated[
+    str | None,
+    typer.Option(help="The mode of a policy that names none. Default: the task's, or joint."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
 
 

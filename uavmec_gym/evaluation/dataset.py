@@ -4,6 +4,7 @@ import importlib.util
 import re
 import shutil
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,8 @@ def dataset_folder(dataset_id: str) -> Path:
             f"{dataset_id!r} is not a Minari id; write [namespace/]name-vN in letters, digits, "
             "- and _, such as uavmec/highway/oracle-v0, with no namespace called data"
         )
-    folder = Path(get_dataset_path(dataset_id))
+    # Minari cannot measure the size of a dataset at a relative path.
+    folder = Path(get_dataset_path(dataset_id)).absolute()
     if folder.exists():
         following = "/".join(filter(None, [namespace, f"{name}-v{version + 1}"]))
         raise UavMecError(
@@ -71,8 +73,12 @@ def write_dataset(
     *,
     policy_name: str,
     on_episode: Callable[[], object] | None = None,
+    playing: Callable[[], AbstractContextManager[None]] = nullcontext,
 ) -> Path:
-    """Play the episode of each seed and store it. The dataset appears whole, or not at all."""
+    """Play the episode of each seed and store it. The dataset appears whole, or not at all.
+
+    The policy runs inside `playing()` and the storage does not, to tell their errors apart.
+    """
     folder = dataset_folder(dataset_id)
     import minari
     from minari.dataset.minari_storage import MinariStorage
@@ -103,7 +109,7 @@ def write_dataset(
                 "reward_scale_j": env.reward_scale_j,
             }
         )
-        storage.update_episodes(_episodes(policy, env, seeds, on_episode))
+        storage.update_episodes(_episodes(policy, env, seeds, on_episode, playing))
         namespace = dataset_id.rpartition("/")[0]
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
@@ -115,16 +121,23 @@ def write_dataset(
 
 
 def _episodes(
-    policy: Policy, env: UavMecEnv, seeds: Sequence[int], on_episode: Callable[[], object] | None
+    policy: Policy,
+    env: UavMecEnv,
+    seeds: Sequence[int],
+    on_episode: Callable[[], object] | None,
+    playing: Callable[[], AbstractContextManager[None]],
 ) -> Iterator[Any]:
     """One `EpisodeBuffer` at a time, so that memory does not grow with the dataset."""
-    call_hook(policy, "prepare", tuple(seeds))
+    with playing():
+        call_hook(policy, "prepare", tuple(seeds))
     for seed in seeds:
-        try:
-            yield _episode(policy, env, seed)
-        except Exception as error:
-            error.add_note(f"in the episode with seed {seed}")
-            raise
+        with playing():
+            try:
+                episode = _episode(policy, env, seed)
+            except Exception as error:
+                error.add_note(f"in the episode with seed {seed}")
+                raise
+        yield episode
         if on_episode is not None:
             on_episode()
 

@@ -36,7 +36,7 @@ def scratch_path(folder: Path, name: str = "") -> Path:
 
 
 def move(source: Path, target: Path) -> None:
-    """Rename over `target`. Windows refuses that while any process has it open, so wait a little."""
+    """Rename over `target`. Windows refuses while a process has it open, so wait a little."""
     for wait_s in (*_WAITS_S, None):
         try:
             source.replace(target)

@@ -5,7 +5,7 @@ before it and deleted after it. The best weights, the curve and run.json are cop
 holds, and are written again on resuming.
 """
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -107,7 +107,7 @@ class Checkpoints:
         folder, progress, best_step = self.folder, self.progress, self.best.step
         news = {"steps_done": progress.steps, "best_step": best_step, "finished": final}
         self.record = self.record.model_copy(update=news)
-        excused = suppress() if final else suppress(PermissionError)
+        excused = nullcontext() if final else suppress(PermissionError)
         with excused:
             replay.remove_other_pieces(folder, progress.replay_pieces)
         with excused:
