@@ -38,12 +38,12 @@ class HereBackend:
 
 @pytest.fixture
 def here(monkeypatch, no_plot):
-    monkeypatch.setattr("uavmec_agents.sweeps.process_backend.ProcessBackend", HereBackend)
+    monkeypatch.setattr("uavmec_agents.sweeps.backends.ProcessBackend", HereBackend)
 
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("uavmec_gym.experiments.sweep_report.report_sweep", lambda *given: given[3])
+    monkeypatch.setattr("uavmec_gym.experiments.sweep_report.report_sweep", lambda *given: given[1])
 
 
 def is_free(folder):

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.files.atomic import replacing
 
 
 def command(
@@ -25,32 +24,19 @@ def command(
     ] = False,
 ) -> None:
     """Write a run's agent as a plain Stable-Baselines3 zip, or as a small run folder."""
-    from uavmec_agents.runs import pretrained_run, read_run
+    from uavmec_agents.runs import named_run
 
-    word, _, scenario = source.partition(":")
-    shipped = pretrained_run(scenario or "highway") if word == "pretrained" else None
-    folder = shipped or Path(source)
-    run = read_run(folder)
-    name = folder.resolve().name
+    run = named_run(source)
+    name = run.path.resolve().name
     if slim:
-        from uavmec_agents.runs.folders import copy_stripped
-        from uavmec_agents.runs.loading import read_weights
+        from uavmec_agents.runs.folders import copy_slim
 
         if last:
             raise UavMecError("a slim run holds the best weights; leave out --last or --slim")
-        read_weights(run)
-        out = out or Path(f"{name}-slim")
-        copy_stripped(run, out)
+        copy_slim(run, out := out or Path(f"{name}-slim"))
         print(f"Wrote {out}. It loads and is evaluated like any run, but cannot be resumed.")
-        return
-    out = out or Path(f"{name}.zip")
-    if out.suffix.lower() != ".zip":
-        raise UavMecError(f"--out {out}: end the name with .zip, or add --slim for a folder")
-    if out.exists():
-        raise UavMecError(f"{out} exists; delete it, or choose another --out")
-    from uavmec_agents.training.exporting import load_model
+    else:
+        from uavmec_agents.training.exporting import write_zip
 
-    model = load_model(folder, last=last)
-    with replacing(out) as scratch:
-        model.save(scratch)
-    print(f"Wrote {out}. Load it with stable_baselines3.{type(model).__name__}.load({str(out)!r}).")
+        write_zip(run, out := out or Path(f"{name}.zip"), last=last)
+        print(f"Wrote {out}. Load it with stable_baselines3.{run.algo.upper()}.load({str(out)!r}).")

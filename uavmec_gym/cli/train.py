@@ -7,26 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from uavmec_gym.cli.options import SCENARIO_HELP, Set, scenario_from
-from uavmec_gym.cli.training_options import (
-    Control,
-    Hyper,
-    Imitate,
-    Steps,
-    Threads,
-    hyperparameter_changes,
-    train_line,
-)
+from uavmec_gym.cli.options import SCENARIO_HELP, Set
+from uavmec_gym.cli.training_options import Control, Hyper, Imitate, Steps, Threads
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.shell import shell_line
-from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
 
 if TYPE_CHECKING:
     from uavmec_agents.runs import Run
-
-# The planner is slow, so the closing comparison gets about this many vehicle-slots of it.
-_PLANNED_VEHICLE_SLOTS = 2400
-_MOST_PLANNED_EPISODES = 8
 
 
 def command(
@@ -55,41 +42,11 @@ def command(
     ] = None,
 ) -> None:
     """Train an agent, and say how far it is from the oracle and the planner."""
-    from uavmec_agents.hyperparameters import load_hyperparameters
-    from uavmec_agents.runs import read_run
-    from uavmec_agents.runs.folders import Job, create_run, unused_folder
+    from uavmec_gym.experiments.orders import Order, parse_hyper
 
-    changes = hyperparameter_changes(hyper, steps)
-    algo = algo and algo.lower()
-    if resume is None:
-        algo, source, seed = algo or "ppo", source or "highway", seed or 0
-        settings = load_hyperparameters(algo, changes)
-        scenario = scenario_from(source, assignments)
-        job = Job(algo, scenario, control or "joint", seed, settings, imitate, threads or 1)
-        line = train_line(job, source, assignments, hyper)
-        run = create_run(out or unused_folder(Path("runs"), job), job, line)
-    else:
-        run = read_run(resume)
-        if out is not None and out.resolve() != resume.resolve():
-            raise UavMecError("a resumed run stays in its folder; leave out --out")
-        # The first command with --resume added is welcome; one that asks for another run is not.
-        asked = Job(
-            run.algo,
-            scenario_from(source or run.scenario, assignments),
-            control or run.control,
-            run.seed if seed is None else seed,
-            load_hyperparameters(run.algo, dict(run.hyperparameters) | changes),
-            imitate or run.record.imitate,
-        )
-        differences = asked.differences(run, scenario=bool(source or assignments))
-        if algo not in (None, run.algo):
-            differences.insert(0, f"algo = {run.algo}, not {algo}")
-        if differences:
-            raise UavMecError(
-                f"{resume} has {'; '.join(differences)}. A run keeps its settings: give --resume "
-                "alone, or leave it out to start a new run"
-            )
-    _summarise(_complete(run, threads))
+    changes, algo = parse_hyper(hyper, steps), algo and algo.lower()
+    order = Order(assignments or (), changes, control, imitate, threads, algo, source, seed)
+    _summarise(_complete(order.open(out, resume), threads))
 
 
 def _complete(run: "Run", threads: int | None) -> "Run":
@@ -126,6 +83,7 @@ def _complete(run: "Run", threads: int | None) -> "Run":
 
 def _summarise(run: "Run") -> None:
     from uavmec_gym.evaluation.metrics import defined
+    from uavmec_gym.experiments.first_look import affordable_episodes, validation_gap
     from uavmec_gym.report.wording import cost, percent
 
     if curve := run.curve():
@@ -141,29 +99,11 @@ def _summarise(run: "Run") -> None:
             flush=True,
         )
     try:
-        gap, episodes = _excess_gap(run)
+        gap = validation_gap(run, episodes := affordable_episodes(run))
         print(f"  excess_gap    {percent(gap)}, against the planner on the first {episodes}")
     except KeyboardInterrupt:
         print("\r  excess_gap    skipped; the run is complete")
     print(f"Next, on unseen episodes:\n  {_invocation('evaluate', run.path)}")
-
-
-def _excess_gap(run: "Run") -> tuple[float | None, int]:
-    """The gap on the first few validation episodes, and their number."""
-    from uavmec_agents import load_policy
-    from uavmec_baselines import make_baseline
-    from uavmec_gym.evaluation.metrics import defined, excess_gap
-    from uavmec_gym.evaluation.playing import play
-    from uavmec_gym.physics.system import flight_floor_j
-
-    scenario = run.scenario
-    affordable = _PLANNED_VEHICLE_SLOTS // (scenario.vehicles.count * scenario.time.slots)
-    episodes = min(affordable or 1, _MOST_PLANNED_EPISODES, run.hyperparameters.validation_episodes)
-    agent_j, planner_j = (
-        play(policy, scenario, VALIDATION_SEEDS[:episodes]).cost_j
-        for policy in (load_policy(run.path), make_baseline("planner", scenario))
-    )
-    return defined(excess_gap(agent_j, planner_j, flight_floor_j(scenario))), episodes
 
 
 def _invocation(name: str, *arguments: object) -> str:

@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import jinja2
@@ -12,6 +12,7 @@ from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import storage
 from uavmec_gym.evaluation.summary import Score, Summary
 from uavmec_gym.experiments.evaluating import Evaluation, evaluate
+from uavmec_gym.experiments.sweep import Sweep
 from uavmec_gym.files.atomic import write_atomic
 from uavmec_gym.files.ownership import MARK, refuse_users_file
 from uavmec_gym.report import wording
@@ -30,35 +31,31 @@ def check_index(out: Path) -> None:
 
 
 def report_sweep(
-    out: Path,
-    scenarios: Mapping[str, Scenario],
-    runs: Mapping[str, Path],
-    failures: Mapping[str, str],
-    episodes: int,
+    sweep: Sweep, failures: Mapping[str, str], episodes: int, show: Callable[[Evaluation], object]
 ) -> dict[str, str]:
-    """Report on `runs`, which are named `<scenario>/<run>`. Returns every failure so far."""
-    failures, sections = dict(failures), []
-    for label, scenario in scenarios.items():
-        own = {path.name: path for name, path in runs.items() if name.startswith(f"{label}/")}
+    """Report on the runs that have not failed. Returns every failure so far."""
+    out, failures, sections = sweep.folder, dict(failures), []
+    trained = [name for name in sweep.jobs if name not in failures]
+    for label, order in sweep.scenarios.items():
+        own = {Path(n).name: sweep.run_folder(n) for n in trained if n.startswith(f"{label}/")}
         if not own:
             continue
         try:
-            evaluation = _evaluation(out / "reports", label, scenario, own, episodes)
+            evaluation = _evaluation(out / "reports", label, order.scenario(), own, episodes)
         except UavMecError as error:
             failures[label] = str(error)
             continue
-        print(f"\n{evaluation}")
+        show(evaluation)
         summary = Summary.model_validate(evaluation.summary)
         failures |= {f"{label}/{name}": cause for name, cause in summary.failures.items()}
         link = (evaluation.folder / storage.REPORT_FILE).relative_to(out).as_posix()
-        sections.append({"name": scenario.name, "link": link, "rows": _rows(summary)})
+        sections.append({"name": summary.scenario["name"], "link": link, "rows": _rows(summary)})
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     page = pages.from_string(_TEMPLATE.read_text("utf-8")).render(
         sections=sections, failures=failures, episodes=episodes, wording=wording, mark=MARK
     )
     check_index(out)
     write_atomic(out / INDEX_FILE, page)
-    print(f"\nSweep: {out / INDEX_FILE}")
     return failures
 
 

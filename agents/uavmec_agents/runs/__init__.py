@@ -188,6 +188,13 @@ def pretrained_run(scenario: ScenarioLike) -> Path | None:
     return shipped.get(load_scenario(scenario).name, shipped.get("highway"))
 
 
+def named_run(name: str) -> Run:
+    """The run in the folder `name`, or the shipped one for `pretrained[:SCENARIO]`."""
+    word, _, scenario = name.partition(":")
+    shipped = pretrained_run(scenario or "highway") if word == "pretrained" else None
+    return read_run(shipped or name)
+
+
 def _read_text(path: Path) -> str:
     if path.stat().st_size > _MAX_TEXT_BYTES:
         raise UavMecError(f"{path} is too large to be a run's; restore it from a copy")

@@ -27,6 +27,7 @@ from uavmec_agents.runs import (
     read_run,
 )
 from uavmec_agents.runs.identity import scenario_sha256, trace_files, with_trace
+from uavmec_agents.runs.loading import read_weights
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.envs.simulation import MAX_BATCH_BYTES, Simulation
 from uavmec_gym.errors import UavMecError, suggest
@@ -93,12 +94,12 @@ class Job:
             "hyperparameters": dict(self.hyperparameters),
         }
 
-    def differences(self, run: Run, *, scenario: bool = True) -> list[str]:
-        """Each way in which `run` is not this job, in words; its `scenario` may be left aside."""
+    def differences(self, run: Run) -> list[str]:
+        """Each way in which `run` is not this job, in words."""
         wanted = self._identity()
         found = []
         # Not the digest in run.json, which another release may have worked out differently.
-        if scenario and scenario_sha256(self.scenario) != scenario_sha256(run.scenario):
+        if scenario_sha256(self.scenario) != scenario_sha256(run.scenario):
             found.append("another scenario")
         wanted |= wanted.pop("hyperparameters")
         stored = dict(run.record) | dict(run.hyperparameters)
@@ -173,8 +174,9 @@ def create_run(folder: Path, job: Job, command: str) -> Run:
     return read_run(folder)
 
 
-def copy_stripped(run: Run, folder: Path) -> None:
+def copy_slim(run: Run, folder: Path) -> None:
     """Copy what loading and reports need, without what only `--resume` needs."""
+    read_weights(run)
     with _filling(folder):
         _write_scenario(folder, run.scenario)
         for name in (CURVE_FILE, BEST_FILE):

@@ -49,7 +49,7 @@ def reproduce(folder: Path) -> list[Claim]:
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         figures=figures.values(),
         claims=claims,
-        score=score(claims),
+        tally=tally(claims),
         readings=[reading.name for reading in READINGS[1:]],
         near=f"{NEAR:.0%}",
         negligible=f"{NEGLIGIBLE:.0%}",
@@ -59,7 +59,7 @@ def reproduce(folder: Path) -> list[Claim]:
     return claims
 
 
-def score(claims: Sequence[Claim]) -> str:
+def tally(claims: Sequence[Claim]) -> str:
     """The verdicts, counted in a sentence."""
     count = Counter(claim.verdict for claim in claims)
     return (

@@ -1,0 +1,102 @@
+"""The runs of a sweep, and their places in its folder."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from uavmec_agents.hyperparameters import hyperparameter_names
+from uavmec_agents.runs import Run, is_run, read_run
+from uavmec_agents.runs.folders import Job, folder_name
+from uavmec_gym.errors import UavMecError, suggest
+from uavmec_gym.experiments.orders import Order
+from uavmec_gym.scenario.changes import warn_of_idle_keys
+from uavmec_gym.scenario.loading import parse_overrides
+from uavmec_gym.tasks import control_for
+
+MAX_RUNS = 10_000
+
+
+class Sweep:
+    """`common` for each algorithm, scenario and seed. Making one checks it and writes nothing.
+
+    Attributes:
+        scenarios: the order for each scenario, by the name of its folder.
+        jobs: by their folder under runs/, which is `<scenario>/<algo>-seed<seed>`.
+    """
+
+    def __init__(
+        self,
+        common: Order,
+        algos: Sequence[str],
+        sources: Iterable[str],
+        seeds: Sequence[int],
+        out: Path | None,
+    ) -> None:
+        changes = _changes_by_algo(algos, common.hyper)
+        self.scenarios = _by_folder(replace(common, source=source) for source in sources)
+        if len(algos) * len(self.scenarios) * len(seeds) > MAX_RUNS:
+            raise UavMecError(f"a sweep has at most {MAX_RUNS:,} runs; give fewer seeds")
+        self.folder = out or Path("sweeps", folder_name("-".join(self.scenarios)))
+        self.jobs: dict[str, tuple[Order, Job]] = {}
+        for seed, (place, base), algo in itertools.product(seeds, self.scenarios.items(), algos):
+            order = replace(base, algo=algo, seed=seed, hyper=changes[algo])
+            self.jobs[f"{place}/{algo}-seed{seed}"] = order, order.job()
+
+    def run_folder(self, name: str) -> Path:
+        """Where the job of this name trains."""
+        return self.folder / "runs" / name
+
+    def open_runs(self) -> tuple[dict[str, Run], dict[str, str]]:
+        """Each job's run, made if it is new, and the cause for each that cannot be opened."""
+        runs, failures = {}, {}
+        # Those that exist come first, so that a clash is found before anything is written.
+        for name in sorted(self.jobs, key=lambda name: not is_run(self.run_folder(name))):
+            folder, (order, job) = self.run_folder(name), self.jobs[name]
+            try:
+                runs[name] = read_run(folder) if is_run(folder) else order.create(job, folder)
+            except UavMecError as error:
+                failures[name] = str(error)
+                continue
+            if differences := job.differences(runs[name]):
+                raise UavMecError(
+                    f"{folder} has {'; '.join(differences)}. A run is never overwritten: give this "
+                    "sweep another --out"
+                )
+        return runs, failures
+
+
+def _by_folder(orders: Iterable[Order]) -> dict[str, Order]:
+    found: dict[str, Order] = {}
+    for order in orders:
+        scenario = order.scenario()
+        warn_of_idle_keys(scenario, parse_overrides(order.assignments))
+        first = found.setdefault(label := folder_name(scenario.name).lower(), order)
+        modes = {control_for(one.source, one.control) for one in (first, order)}
+        if first.scenario() != scenario or len(modes) > 1:
+            raise UavMecError(
+                f"{first.source} and {order.source} would share the folder '{label}'; give each "
+                "its own `name`, or its own sweep"
+            )
+    return found
+
+
+def _changes_by_algo(algos: Sequence[str], changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """A key goes to each algorithm that has it, and `sac.tau` to that one alone."""
+    names = {algo: hyperparameter_names(algo) for algo in algos}
+    known = {spelling: None for a in algos for k in names[a] for spelling in (k, f"{a}.{k}")}
+    for key in changes:
+        if key not in known:
+            raise UavMecError(
+                f"--hyper {key}: no algorithm of this sweep has it; {suggest(key, known)}"
+            )
+    return {
+        algo: {
+            key: changes[spelling]
+            for key in names[algo]
+            for spelling in (key, f"{algo}.{key}")
+            if spelling in changes
+        }
+        for algo in algos
+    }
