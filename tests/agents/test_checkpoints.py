@@ -215,3 +215,25 @@ def test_a_signal_saves_and_prints_how_to_resume(number, uavmec, tiny_flags, mon
     assert status == 128 + number
     assert out.endswith("saved at step 40. To go on:\n  uavmec train --resume 'my run'\n")
     assert (steps_done("my run"), signal.getsignal(number)) == (40, handler)
+
+
+@pytest.mark.parametrize("name", ["curve.csv", "run.json", "best.safetensors"])
+def test_a_file_that_windows_holds_open_costs_no_training(name, uavmec, tiny_flags, monkeypatch):
+    real = Path.replace
+
+    def replace(source, target):
+        if target.name == name and target.exists():
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return real(source, target)
+
+    monkeypatch.setattr("uavmec_gym.cli.train._summarise", lambda _: None)
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", replace)
+        patch.setattr("uavmec_gym.files.atomic._WAITS_S", ())
+        status, _, err = uavmec("train", *tiny_flags("ppo"), "--out=run")
+    assert (status, f"{name} is protected, or open in another program" in err) == (2, True)
+    assert read_arrays(Path("run/last.safetensors"))[1]["steps"] == 40
+    assert not read_run("run").finished
+    assert uavmec("train", "--resume=run")[0] == 0
+    assert [point.step for point in read_run("run").curve()] == [0, 20, 40]
+    assert read_run("run").finished

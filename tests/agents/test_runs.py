@@ -182,3 +182,33 @@ def test_a_slim_run_is_what_pretrained_finds(finished, uavmec, tmp_path, monkeyp
     assert read_run(shipped / "urban").curve() == read_run(finished("a2c")).curve()
     seen, scenario = observation(finished("ppo")), read_run(finished("ppo")).scenario
     np.testing.assert_array_equal(pretrained(scenario)(seen), load_policy(finished("ppo"))(seen))
+
+
+def test_a_run_from_before_a_setting_or_a_hyperparameter_existed_is_the_same_run(
+    new_run, uavmec, tiny_flags, monkeypatch
+):
+    old, new = new_run(Path("old")), new_run(Path("new"), seed=1)
+    lines = (old / "scenario.toml").read_text("utf-8").splitlines()
+    kept = [line for line in lines if not line.startswith(("block_m =", "description ="))]
+    assert len(kept) == len(lines) - 2
+    (old / "scenario.toml").write_text("\n".join(kept), "utf-8")
+    facts = json.loads((old / "run.json").read_text("utf-8")) | {"scenario_sha256": "another"}
+    del facts["hyperparameters"]["target_kl"]
+    (old / "run.json").write_text(json.dumps(facts))
+    assert read_run(old).recipe == read_run(new).recipe
+    monkeypatch.setattr("uavmec_gym.cli.train._summarise", lambda _: None)
+    assert uavmec("train", *tiny_flags("ppo"), "--scenario=highway", "--resume", old)[0] == 0
+
+
+def test_a_hyperparameter_newer_than_a_run_has_its_old_behaviour_not_its_tuned_value(
+    new_run, monkeypatch
+):
+    class Later(ALGORITHMS["ppo"]):
+        vf_coef: float = 0.125
+
+    file = new_run(Path("run")) / "run.json"
+    facts = json.loads(file.read_text("utf-8"))
+    assert facts["hyperparameters"].pop("vf_coef") != 0.125
+    file.write_text(json.dumps(facts))
+    monkeypatch.setitem(ALGORITHMS, "ppo", Later)
+    assert read_run("run").hyperparameters.vf_coef == 0.125

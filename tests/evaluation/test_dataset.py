@@ -157,3 +157,19 @@ def test_without_the_extra_the_message_names_it(module, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, module, None)
     assert uavmec_dataset("hover") == 2
     assert 'pip install ".[minari]"' in capsys.readouterr().err
+
+
+def test_the_folder_of_datasets_may_be_a_relative_path(monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "here/sets")
+    assert uavmec_dataset("hover", "--id", "mine/a-v0") == 0
+    assert minari.load_dataset("mine/a-v0").total_steps == 12
+    assert Path("here/sets/mine/a-v0/data").is_dir()
+
+
+def test_a_failure_of_the_storage_is_not_blamed_on_the_policy(monkeypatch, capsys):
+    def full(*_):
+        raise OSError("no space left")
+
+    monkeypatch.setattr("minari.dataset.minari_storage.MinariStorage.update_metadata", full)
+    assert uavmec_dataset("hover") == 2
+    assert capsys.readouterr().err == "error: no space left\n"
