@@ -90,7 +90,7 @@ def test_each_resume_plays_fresh_episodes(new_run, models, tmp_path):
     folder = new_run(tmp_path / "run", twins=1)
     envs = [stop_at(folder, 0, models).env for _ in range(3)]
     assert len({episode.seed for env in envs for episode in env.simulation.episodes}) == 12
-    assert read_run(folder).record.resumes == 2
+    assert read_run(folder).facts.resumes == 2
 
 
 @settings(max_examples=25)
@@ -194,7 +194,7 @@ def test_a_run_killed_for_real_is_resumed_to_its_target(
     monkeypatch.setattr("uavmec_gym.cli.train._summarise", lambda _: None)
     assert uavmec("train", "--resume", "moved")[0] == 0
     run = read_run("moved")
-    assert (run.finished, run.steps_done, run.record.resumes) == (True, steps, 1)
+    assert (run.finished, run.steps_done, run.facts.resumes) == (True, steps, 1)
     assert run.curve()[: len(curve)] == curve
 
 

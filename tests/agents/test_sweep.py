@@ -62,7 +62,7 @@ def test_a_sweep_survives_a_failure_then_skips_resumes_and_reports(uavmec, tiny_
     real = Checkpoints.save
 
     def save(checkpoints, seconds):
-        if checkpoints.record.seed == 1 and checkpoints.model.num_timesteps == 40:
+        if checkpoints.facts.seed == 1 and checkpoints.model.num_timesteps == 40:
             raise OSError("<b>no disk</b>")
         real(checkpoints, seconds)
 

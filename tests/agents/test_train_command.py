@@ -24,7 +24,7 @@ def test_training_ends_with_its_gaps_and_a_command_that_repeats_it(uavmec, tiny_
     assert (status, folder.name) == (0, "ppo-frac---b-seed4")
     assert out.endswith(f"uavmec evaluate {folder}\n")
     assert Image.open(folder / "curve.png").width > 600
-    assert {"torch", "stable-baselines3", "uavmec-gym"} <= run.record.versions.keys()
+    assert {"torch", "stable-baselines3", "uavmec-gym"} <= run.facts.versions.keys()
 
     evaluation = uavmec_gym.evaluate(
         {"agent": folder}, episodes=2, first_seed=VALIDATION_SEEDS.start, baselines=False

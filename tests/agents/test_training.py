@@ -72,7 +72,7 @@ def test_the_best_checkpoint_is_the_cheapest_not_the_last(new_run, tmp_path, mon
     monkeypatch.setattr(training, "validate", validate)
     run = train(new_run(tmp_path / "run", learning_rate=0.02), quiet=True)
     cost_j = play(load_policy(run.path), run.scenario, VALIDATION_SEEDS[:2]).cost_j
-    assert run.record.best_step == 20
+    assert run.facts.best_step == 20
     assert np.argmin(np.abs(np.subtract(true_j, cost_j))) == 1
 
 

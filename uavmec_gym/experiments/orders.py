@@ -72,7 +72,7 @@ class Order:
             self.control or (find_task(self.source) or run).control,
             run.seed if self.seed is None else self.seed,
             load_hyperparameters(run.algo, dict(run.hyperparameters) | dict(self.hyper)),
-            self.imitate or run.record.imitate,
+            self.imitate or run.facts.imitate,
         )
         differences = asked.differences(run)
         if self.algo not in (None, run.algo):

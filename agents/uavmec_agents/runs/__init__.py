@@ -18,7 +18,7 @@ from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 FORMAT_VERSION = 1
 MAX_THREADS = 256
 
-RECORD_FILE = "run.json"
+FACTS_FILE = "run.json"
 SCENARIO_FILE = "scenario.toml"
 CURVE_FILE = "curve.csv"
 BEST_FILE = "best.safetensors"
@@ -71,47 +71,47 @@ class Run:
     """A run folder, as it was when it was read."""
 
     path: Path
-    record: RunFacts
+    facts: RunFacts
     hyperparameters: Hyperparameters
     scenario: Scenario
 
     @property
     def algo(self) -> str:
         """The algorithm's name."""
-        return self.record.algo
+        return self.facts.algo
 
     @property
     def seed(self) -> int:
         """The training seed."""
-        return self.record.seed
+        return self.facts.seed
 
     @property
     def control(self) -> str:
         """The `control` mode that the agent acts in."""
-        return self.record.control
+        return self.facts.control
 
     @property
     def steps_done(self) -> int:
         """Steps up to the last checkpoint."""
-        return self.record.steps_done
+        return self.facts.steps_done
 
     @property
     def finished(self) -> bool:
         """Whether training reached its target."""
-        return self.record.finished
+        return self.facts.finished
 
     @property
     def command(self) -> str:
         """The command that started the run."""
-        return self.record.command
+        return self.facts.command
 
     @property
     def recipe(self) -> str:
         """A label that is equal for runs that differ in their seed alone."""
-        record, settings = self.record, self.hyperparameters.model_dump(exclude_defaults=True)
-        facts = [self.control, record.imitate, scenario_sha256(self.scenario), settings]
-        digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-        teacher = f" after {record.imitate}" if record.imitate else ""
+        facts, settings = self.facts, self.hyperparameters.model_dump(exclude_defaults=True)
+        shared = [self.control, facts.imitate, scenario_sha256(self.scenario), settings]
+        digest = hashlib.sha256(json.dumps(shared, sort_keys=True).encode()).hexdigest()
+        teacher = f" after {facts.imitate}" if facts.imitate else ""
         return f"{self.algo}{teacher} on {self.scenario.name} ({digest[:6]})"
 
     def curve(self) -> list[CurvePoint]:
@@ -135,7 +135,7 @@ class Run:
 def is_run(path: str | Path) -> bool:
     """Whether `path` is a run folder."""
     try:
-        return (Path(path) / RECORD_FILE).is_file()
+        return (Path(path) / FACTS_FILE).is_file()
     except OSError:
         return False
 
@@ -144,20 +144,20 @@ def read_run(path: str | Path) -> Run:
     """The run in the folder `path`."""
     path = Path(path)
     if not is_run(path):
-        reason = f"it has no {RECORD_FILE}" if path.is_dir() else "there is no such folder"
+        reason = f"it has no {FACTS_FILE}" if path.is_dir() else "there is no such folder"
         raise UavMecError(f"{path} is not a run: {reason}; `uavmec train --out DIR` makes one")
-    file = path / RECORD_FILE
+    file = path / FACTS_FILE
     table = read_versioned_json(_read_text(file), file)
     try:
-        record = RunFacts.model_validate(table)
-        hyperparameters = stored_hyperparameters(record.algo, record.hyperparameters)
+        facts = RunFacts.model_validate(table)
+        hyperparameters = stored_hyperparameters(facts.algo, facts.hyperparameters)
     except ValidationError as error:
         raise UavMecError(f"{file}: {describe_problems(error)}") from None
     except UavMecError as error:
         raise UavMecError(f"{file}: {error}") from None
     if not (path / SCENARIO_FILE).is_file():
         raise UavMecError(f"{path} has lost its {SCENARIO_FILE}; copy the whole run folder")
-    return Run(path, record, hyperparameters, load_scenario(path / SCENARIO_FILE))
+    return Run(path, facts, hyperparameters, load_scenario(path / SCENARIO_FILE))
 
 
 def read_versioned_json(text: str, source: Path) -> dict[str, Any]:
@@ -179,12 +179,12 @@ def read_versioned_json(text: str, source: Path) -> dict[str, Any]:
 def newest_run(root: Path = Path("runs")) -> Path | None:
     """The run directly under `root` that was trained last, of those that have weights."""
     runs = [file.parent for file in root.glob(f"*/{BEST_FILE}") if is_run(file.parent)]
-    return max(runs, key=lambda run: ((run / RECORD_FILE).stat().st_mtime_ns, run), default=None)
+    return max(runs, key=lambda run: ((run / FACTS_FILE).stat().st_mtime_ns, run), default=None)
 
 
 def pretrained_run(scenario: ScenarioLike) -> Path | None:
     """The shipped run for a scenario of this name, or else the one for `highway`."""
-    shipped = {file.parent.name: file.parent for file in _SHIPPED.glob(f"*/{RECORD_FILE}")}
+    shipped = {file.parent.name: file.parent for file in _SHIPPED.glob(f"*/{FACTS_FILE}")}
     return shipped.get(load_scenario(scenario).name, shipped.get("highway"))
 
 

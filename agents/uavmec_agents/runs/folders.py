@@ -17,7 +17,7 @@ from uavmec_agents.hyperparameters import Hyperparameters, OffPolicy, OnPolicy, 
 from uavmec_agents.runs import (
     BEST_FILE,
     CURVE_FILE,
-    RECORD_FILE,
+    FACTS_FILE,
     SCENARIO_FILE,
     TEACHERS,
     TRACE_FOLDER,
@@ -64,10 +64,10 @@ class Job:
         if not settings.steps and not self.imitate:
             raise UavMecError("0 steps would train nothing; give more, or add --imitate")
         check_sizes(self.scenario, self.control, settings)
-        self.record("")
+        self.facts("")
         draw_episode(self.scenario, VALIDATION_SEEDS[0])
 
-    def record(self, command: str) -> RunFacts:
+    def facts(self, command: str) -> RunFacts:
         """The run.json of this job before its first step."""
         versions = {"uavmec-gym": __version__, "python": platform.python_version()}
         try:
@@ -102,7 +102,7 @@ class Job:
         if scenario_sha256(self.scenario) != scenario_sha256(run.scenario):
             found.append("another scenario")
         wanted |= wanted.pop("hyperparameters")
-        stored = dict(run.record) | dict(run.hyperparameters)
+        stored = dict(run.facts) | dict(run.hyperparameters)
         return found + [
             f"{key} = {stored[key]}, not {value}"
             for key, value in wanted.items()
@@ -170,7 +170,7 @@ def create_run(folder: Path, job: Job, command: str) -> Run:
     """Write a run that has taken no step yet, into a new or empty folder."""
     with _filling(folder):
         _write_scenario(folder, job.scenario)
-        write_record(folder, job.record(command))
+        write_facts(folder, job.facts(command))
     return read_run(folder)
 
 
@@ -182,13 +182,13 @@ def copy_slim(run: Run, folder: Path) -> None:
         for name in (CURVE_FILE, BEST_FILE):
             if (run.path / name).is_file():
                 _copy(run.path / name, folder / name)
-        write_record(folder, run.record)
+        write_facts(folder, run.facts)
     (folder / _LOCK_FILE).unlink(missing_ok=True)
 
 
-def write_record(folder: Path, record: RunFacts) -> None:
+def write_facts(folder: Path, facts: RunFacts) -> None:
     """Replace run.json."""
-    write_atomic(folder / RECORD_FILE, record.model_dump_json(indent=2) + "\n")
+    write_atomic(folder / FACTS_FILE, facts.model_dump_json(indent=2) + "\n")
 
 
 def remove_partial_files(folder: Path) -> None:

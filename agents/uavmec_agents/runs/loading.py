@@ -70,7 +70,7 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
             agent = MlpActor(weights, run.algo, run.control)
         action = agent(np.zeros(layout.observation_size, np.float32))
         fits = action.shape == (layout.action_size,)
-        fits &= run.record.layout in (None, layout_of(run.scenario, run.control).to_dict())
+        fits &= run.facts.layout in (None, layout_of(run.scenario, run.control).to_dict())
     except (KeyError, ValueError, IndexError):
         fits = False
     if not fits:

@@ -16,31 +16,31 @@ from uavmec_gym.files.atomic import write_atomic
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
-_FACTS_KEY = "uavmec"
+_HEADER_KEY = "uavmec"
 
 
-def write_arrays(path: Path, arrays: Arrays, facts: Mapping[str, Any] | None = None) -> None:
-    """Write `arrays`, and `facts` as JSON in the header, in one step."""
-    header = {_FACTS_KEY: json.dumps({"version": FORMAT_VERSION, **(facts or {})})}
+def write_arrays(path: Path, arrays: Arrays, header: Mapping[str, Any] | None = None) -> None:
+    """Write `arrays`, and `header` as JSON, in one step."""
+    metadata = {_HEADER_KEY: json.dumps({"version": FORMAT_VERSION, **(header or {})})}
     # safetensors stores an array's memory as it lies, whatever its strides.
     packed = {name: np.asarray(array, order="C") for name, array in arrays.items()}
-    write_atomic(path, safetensors.numpy.save(packed, header))
+    write_atomic(path, safetensors.numpy.save(packed, metadata))
 
 
 def read_arrays(path: Path) -> tuple[Arrays, dict[str, Any]]:
-    """The arrays and facts of a file from `write_arrays`. Every number is finite."""
+    """The arrays and header of a file from `write_arrays`. Every number is finite."""
     if not path.is_file():
         raise UavMecError(f"{path} is missing; copy the whole run folder")
     try:
         with safe_open(path, "numpy") as file:
-            header = file.metadata() or {}
+            metadata = file.metadata() or {}
             arrays = {name: np.array(file.get_tensor(name)) for name in list(file.keys())}
     except (SafetensorError, TypeError, AttributeError) as error:
         raise UavMecError(f"{path} is damaged ({error}); restore it from a copy") from None
-    facts = read_versioned_json(header.get(_FACTS_KEY, "{}"), path)
+    header = read_versioned_json(metadata.get(_HEADER_KEY, "{}"), path)
     if not all_finite(arrays):
         raise UavMecError(f"{path} is damaged (it holds NaN or infinity); restore it from a copy")
-    return arrays, facts
+    return arrays, header
 
 
 def all_finite(arrays: Arrays) -> bool:

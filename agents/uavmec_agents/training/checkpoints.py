@@ -14,7 +14,7 @@ from stable_baselines3.common.buffers import ReplayBuffer
 
 from uavmec_agents.hyperparameters import describe_problems
 from uavmec_agents.runs import BEST_FILE, CURVE_FILE, LAST_FILE, Count, CurvePoint, RunFacts
-from uavmec_agents.runs.folders import write_record
+from uavmec_agents.runs.folders import write_facts
 from uavmec_agents.runs.tensor_files import (
     Arrays,
     all_finite,
@@ -42,8 +42,8 @@ class Progress(BaseModel):
 class Checkpoints:
     """Saves one model into one run folder, whose lock the caller holds."""
 
-    def __init__(self, folder: Path, record: RunFacts, model: BaseAlgorithm, target: int) -> None:
-        self.folder, self.record, self.model, self.target = folder, record, model, target
+    def __init__(self, folder: Path, facts: RunFacts, model: BaseAlgorithm, target: int) -> None:
+        self.folder, self.facts, self.model, self.target = folder, facts, model, target
         self.progress = Progress()
         self._best_weights: Arrays = {}
         self._buffer: ReplayBuffer | None = getattr(model, "replay_buffer", None)
@@ -80,9 +80,9 @@ class Checkpoints:
     def restore(self) -> None:
         """Put the last checkpoint into the model."""
         model, file = self.model, self.folder / LAST_FILE
-        arrays, facts = read_arrays(file)
+        arrays, header = read_arrays(file)
         try:
-            self.progress = progress = Progress.model_validate(facts)
+            self.progress = progress = Progress.model_validate(header)
         except ValidationError as error:
             raise UavMecError(f"{file} is damaged: {describe_problems(error)}") from None
         self._best_weights = group("best", arrays)
@@ -106,7 +106,7 @@ class Checkpoints:
         """
         folder, progress, best_step = self.folder, self.progress, self.best.step
         news = {"steps_done": progress.steps, "best_step": best_step, "finished": final}
-        self.record = self.record.model_copy(update=news)
+        self.facts = self.facts.model_copy(update=news)
         excused = nullcontext() if final else suppress(PermissionError)
         with excused:
             replay.remove_other_pieces(folder, progress.replay_pieces)
@@ -115,4 +115,4 @@ class Checkpoints:
         with excused:
             write_csv(folder / CURVE_FILE, CurvePoint._fields, progress.curve)
         with excused:
-            write_record(folder, self.record)
+            write_facts(folder, self.facts)

@@ -22,7 +22,7 @@ def load_model(path: str | Path, *, last: bool = False) -> BaseAlgorithm:
     run = read_run(path)
     weights, settings = read_weights(run, last=last), run.hyperparameters
     check_sizes(run.scenario, run.control, settings)
-    resumes = run.record.resumes + 1
+    resumes = run.facts.resumes + 1
     env = UavMecVecEnv(run.scenario, run.control, settings.envs, run.seed, resumes=resumes)
     model = build_model(settings, env, None, plain=True)
     set_weights(model, weights, run.path / (LAST_FILE if last else BEST_FILE))

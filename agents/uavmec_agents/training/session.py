@@ -54,7 +54,7 @@ def train(
         run = read_run(folder)
         if not run.finished:
             remove_partial_files(folder)
-            threads = threads or run.record.threads
+            threads = threads or run.facts.threads
             with _using_threads(threads):
                 _Session(run, threads, quiet, request, should_stop).complete()
     return read_run(folder)
@@ -93,7 +93,7 @@ class _Session(BaseCallback):
         if not self._resuming and (run.path / BEST_FILE).exists():
             raise UavMecError(f"{run.path} has no {LAST_FILE}, so it loads but cannot be resumed")
         check_sizes(run.scenario, run.control, settings)
-        resumes = run.record.resumes + self._resuming
+        resumes = run.facts.resumes + self._resuming
         twins = math.gcd(getattr(settings, "twins", 1), settings.envs)
         env = UavMecVecEnv(
             run.scenario,
@@ -106,8 +106,8 @@ class _Session(BaseCallback):
         )
         seed = int(np.random.SeedSequence(run.seed, spawn_key=(resumes,)).generate_state(1)[0])
         self.model = build_model(settings, env, seed)
-        record = run.record.model_copy(update={"resumes": resumes})
-        self._checkpoints = Checkpoints(run.path, record, self.model, settings.steps)
+        facts = run.facts.model_copy(update={"resumes": resumes})
+        self._checkpoints = Checkpoints(run.path, facts, self.model, settings.steps)
         self._held_out = Simulation(
             run.scenario, run.control, settings.validation_episodes, threads
         )
@@ -126,7 +126,7 @@ class _Session(BaseCallback):
             self._started_s -= checkpoints.progress.seconds
         self._learned_steps = self._logged_steps = model.num_timesteps
         first_step = model.num_timesteps + self._resuming
-        log = EventLog(run.path / LOG_FOLDER, checkpoints.record.resumes, first_step)
+        log = EventLog(run.path / LOG_FOLDER, checkpoints.facts.resumes, first_step)
         model.set_logger(Logger(None, [log]))
         with closing(log), self._explaining_divergence():
             if not self._resuming:
@@ -144,7 +144,7 @@ class _Session(BaseCallback):
 
     def _imitate(self) -> None:
         run, settings = self._run, self._settings
-        if run.record.imitate is None or not isinstance(settings, OnPolicy):
+        if run.facts.imitate is None or not isinstance(settings, OnPolicy):
             return
 
         def report(news: str) -> None:
@@ -152,7 +152,7 @@ class _Session(BaseCallback):
                 raise Stopped
             self._say(news)
 
-        teacher, episodes = run.record.imitate, settings.imitation_episodes
+        teacher, episodes = run.facts.imitate, settings.imitation_episodes
         imitate(self.model, run.scenario, run.control, teacher, episodes, run.seed, report)
 
     def _learn(self) -> None:
