@@ -130,6 +130,15 @@ def test_a_silent_address_and_a_missing_ray_are_explained(uavmec, tiny_flags, mo
     assert ".[ray]" in uavmec(*line)[2]
 
 
+@pytest.mark.parametrize("name", ["ray_constants.ENABLE_RAY_CLUSTER", "node.Node.start_api_server"])
+def test_a_ray_without_a_patched_name_is_never_started(name, uavmec, tiny_flags, monkeypatch):
+    ray = pytest.importorskip("ray")
+    monkeypatch.setattr(ray, "init", lambda *_, **__: pytest.fail("Ray was started"))
+    monkeypatch.delattr(f"ray._private.{name}")
+    status, _, err = uavmec("sweep", *tiny_flags("a2c"), "--seed=0", "--backend=ray")
+    assert (status, name in err, "--backend local" in err) == (2, True, True)
+
+
 @pytest.mark.usefixtures("no_report")
 def test_processes_ray_and_plain_training_give_the_same_weights(
     uavmec, tiny_flags, finished, monkeypatch

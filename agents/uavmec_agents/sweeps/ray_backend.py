@@ -85,7 +85,7 @@ def connected_ray(address: str | None, cpus: int) -> Iterator[Any]:
             ) from None
         if stays_here:
             # The switch is read on import, which may have happened before.
-            stack.enter_context(mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
+            _patch(stack, ray, "ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
         stack.callback(ray.shutdown)
         try:
             if address is None:
@@ -100,7 +100,8 @@ def connected_ray(address: str | None, cpus: int) -> Iterator[Any]:
 def _start_on_loopback(ray: Any, cpus: int) -> None:
     # With the dashboard and usage statistics both off, Ray still starts a server whose one job is
     # to ask cloud metadata addresses where it runs. No option prevents that, and tasks do without.
-    with mock.patch("ray._private.node.Node.start_api_server"):
+    with ExitStack() as stack:
+        _patch(stack, ray, "ray._private.node.Node.start_api_server", mock.DEFAULT)
         ray.init(
             "local",
             num_cpus=cpus,
@@ -112,6 +113,16 @@ def _start_on_loopback(ray: Any, cpus: int) -> None:
             logging_level=logging.ERROR,
             _node_ip_address=_LOOPBACK,
         )
+
+
+def _patch(stack: ExitStack, ray: Any, name: str, value: object) -> None:
+    try:
+        stack.enter_context(mock.patch(name, value))
+    except (AttributeError, ImportError):
+        raise UavMecError(
+            f"Ray {ray.__version__} has no {name}, so it cannot be kept on this machine; install "
+            "the Ray that the extra `ray` names, or use --backend local"
+        ) from None
 
 
 def _reachable_host(address: str) -> str | None:
