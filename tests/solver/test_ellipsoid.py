@@ -20,6 +20,18 @@ def test_the_history_is_a_rising_lower_bound_that_ends_within_the_tolerance():
     assert 400 < solution.iterations < 700
 
 
+@pytest.mark.parametrize("routes", ["local+uav+grsu", "local+uav", "uav", "grsu"])
+@pytest.mark.parametrize("scenario", ["paper", "remote"])
+def test_the_feasible_cost_falls_to_the_optimum_and_never_below_it(scenario, routes):
+    changes = {"time.slots": 2, "offload.routes": routes}
+    changes["task.bits"] = 0.7 * solve(scenario, overrides=changes).max_task_bits
+    changes["task.burst_share"] = 0
+    cost_j = solve(scenario, "ellipsoid", overrides=changes).history["feasible_j"]
+    optimum_j = solve(scenario, overrides=changes).mec_j
+    assert (np.diff(cost_j) <= 0).all()
+    assert optimum_j * (1 - 1e-9) <= cost_j[-1] <= optimum_j * (1 + 1e-4)
+
+
 def test_a_tighter_tolerance_takes_more_iterations_and_closes_the_gap():
     runs = [solve("paper", "ellipsoid", tolerance=epsilon) for epsilon in (1e-1, 1e-5, 1e-9)]
     assert runs[0].iterations < runs[1].iterations < runs[2].iterations

@@ -15,11 +15,13 @@ from uavmec_gym.solver.certificate import phase_gains, phase_rates_bps, phase_we
 from uavmec_gym.solver.closed_forms import cpu_bits, stationary_power_w
 from uavmec_gym.solver.problem import Problem
 from uavmec_gym.solver.recovery import recover_primal
-from uavmec_gym.solver.repair import repaired, trimmed
+from uavmec_gym.solver.repair import feasible_cost_j, repaired, trimmed
 from uavmec_gym.types import FloatArray, Record, Records
 
 DEFAULT_TOLERANCE = 1e-10
 _MAX_ITERATIONS = 20_000
+_HISTORY = ("dual_j", "primal_j", "feasible_j")
+_NEAR = 1.001
 _SIZE = 6
 _TASK, _TIME, _UPLINK, _RELAY, _UAV_RESULT, _GRSU_RESULT = range(_SIZE)
 
@@ -30,14 +32,12 @@ class EllipsoidResult(NamedTuple):
     Attributes:
         allocations: (slots, vehicles) of `ALLOCATION`.
         iterations: (slots, vehicles), the ellipsoid updates that each took.
-        dual_j: by iteration, the sum of the best dual values so far: a lower bound on (26a).
-        primal_j: by iteration, (26a) at step 4's minimisers, which need not be feasible.
+        history: as in `Solution`.
     """
 
     allocations: Records
     iterations: FloatArray
-    dual_j: FloatArray
-    primal_j: FloatArray
+    history: dict[str, FloatArray]
 
 
 def solve_ellipsoid(
@@ -49,7 +49,7 @@ def solve_ellipsoid(
     """
     allocations = np.zeros(problem.task_bits.shape, ALLOCATION)
     iterations, value_j = np.zeros(allocations.shape), np.zeros(allocations.shape)
-    changes_j = np.zeros((2, _MAX_ITERATIONS))
+    changes_j, scratch = np.zeros((len(_HISTORY), _MAX_ITERATIONS)), np.zeros(1, ALLOCATION)
     # At the very capacity Slater's condition fails, and the optimal multipliers have no bound.
     task_bits = np.minimum(problem.task_bits, (1 - 1e-13) * fullest_bits.sum(axis=-1))
     ceilings = _ceilings(problem, task_bits, fullest_bits)
@@ -58,17 +58,17 @@ def solve_ellipsoid(
             problem.services[k],
             problem.gains[slot],
             task_bits[slot, k],
+            fullest_bits[slot, k],
             ceilings[slot, k],
             tolerance,
             allocations[slot, k],
+            scratch[0],
             changes_j,
         )
     recover_primal(problem, allocations, value_j)
     allocations["multipliers"] = trimmed(problem, allocations["multipliers"])
-    dual_j, primal_j = changes_j[:, : int(iterations.max())].cumsum(axis=1)
-    return EllipsoidResult(
-        repaired(problem, allocations, fullest_bits), iterations, dual_j, primal_j
-    )
+    history = dict(zip(_HISTORY, changes_j[:, : int(iterations.max())].cumsum(axis=1), strict=True))
+    return EllipsoidResult(repaired(problem, allocations, fullest_bits), iterations, history)
 
 
 def _ceilings(problem: Problem, task_bits: FloatArray, fullest_bits: FloatArray) -> FloatArray:
@@ -102,21 +102,25 @@ def _maximise_dual(
     service: Record,
     gains: FloatArray,
     task_bits: float,
+    fullest_bits: FloatArray,
     ceiling: FloatArray,
     tolerance: float,
     allocation: Record,
+    scratch: Record,
     changes_j: FloatArray,
 ) -> tuple[int, float]:
     """Steps 3 to 8. Leaves the best multipliers and their minimiser in `allocation`.
 
-    Adds each iteration's change of the best dual value and of the cost to `changes_j`, and returns
-    the number of iterations and the best dual value.
+    Adds each iteration's change of the values in `_HISTORY` to `changes_j`, and returns the number
+    of iterations and the best dual value.
     """
     # The ellipsoid is centre + axes × (the unit ball): a factor keeps twice the digits of a matrix.
     centre, best = ceiling / 2, np.zeros(_SIZE)
     axes = np.diag(centre * math.sqrt(_SIZE))
     slope, direction = np.zeros(_SIZE), np.zeros(_SIZE)
     best_j, most_j, cost_j, iteration = 0.0, ceiling[_TASK] * task_bits, 0.0, 0
+    feasible_j = feasible_cost_j(service, gains, task_bits, fullest_bits, allocation, scratch)
+    changes_j[2, 0] += feasible_j
     while iteration < _MAX_ITERATIONS and most_j - best_j > tolerance * best_j:
         depth = _breach(service, centre, ceiling, slope)
         value_j = math.inf
@@ -129,6 +133,13 @@ def _maximise_dual(
                 best_j = value_j
                 for i in range(_SIZE):
                     best[i] = centre[i]
+                # Near the bound, a new allocation is worth its time only if a cheaper is proven.
+                if feasible_j > min(most_j, _NEAR * best_j):
+                    new_j = feasible_cost_j(
+                        service, gains, task_bits, fullest_bits, allocation, scratch
+                    )
+                    changes_j[2, iteration] += min(new_j - feasible_j, 0.0)
+                    feasible_j = min(feasible_j, new_j)
             depth = best_j - value_j
         iteration += 1
         reach = _reach(axes, slope, direction)

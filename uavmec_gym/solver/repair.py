@@ -80,20 +80,57 @@ def _repair_slots(
 ) -> None:
     for slot in range(len(allocations)):
         for k in range(len(services)):
-            service, now = services[k], gains[slot]
-            task, start, allocation = task_bits[slot, k], rough[slot, k], allocations[slot, k]
-            best = quickest = _quickest(service, task, fullest_bits[slot, k])
-            least_j = math.inf
-            # Each route in turn takes up the difference, with and without the others' crumbs.
-            for floor_bits in (0.0, _CRUMB * task):
-                for route in range(3):
-                    bits = _adding_up(service, task, start, route, floor_bits)
-                    if min(bits) >= 0:
-                        bits = _fitting(service, now, bits, quickest)
-                        _schedule(service, now, bits, start.time_s, allocation)
-                        if allocation.cost_j <= least_j:
-                            best, least_j = bits, allocation.cost_j
-            _schedule(service, now, best, start.time_s, allocation)
+            task, fullest = task_bits[slot, k], fullest_bits[slot, k]
+            _repair(services[k], gains[slot], task, fullest, rough[slot, k], allocations[slot, k])
+
+
+@kernel
+def feasible_cost_j(
+    service: Record,
+    gains: FloatArray,
+    task_bits: float,
+    fullest_bits: FloatArray,
+    minimiser: Record,
+    scratch: Record,
+) -> float:
+    """The cost of a feasible allocation near the CPUs' bits and the powers of `minimiser`.
+
+    The GRSU takes the other bits, and each phase lasts as long as its bits need. That is the
+    optimum if the multipliers are optimal. Both records are overwritten.
+    """
+    rest_bits = max(task_bits - minimiser.local_bits - minimiser.uav_bits, 0.0)
+    minimiser.grsu_bits = min(rest_bits, service.grsu_cap_bits)
+    carried_bits = phase_bits(service, minimiser.uav_bits, minimiser.grsu_bits)
+    for phase in range(4):
+        rate = rate_bps(service, phase, gains, minimiser.power_w[phase])
+        fits = carried_bits[phase] < rate * service.window_s
+        minimiser.time_s[phase] = carried_bits[phase] / rate if fits else service.window_s
+    _repair(service, gains, task_bits, fullest_bits, minimiser, scratch)
+    cost_j: float = scratch.mec_j
+    return cost_j
+
+
+@kernel
+def _repair(
+    service: Record,
+    gains: FloatArray,
+    task_bits: float,
+    fullest_bits: FloatArray,
+    start: Record,
+    allocation: Record,
+) -> None:
+    best = quickest = _quickest(service, task_bits, fullest_bits)
+    least_j = math.inf
+    # Each route in turn takes up the difference, with and without the others' crumbs.
+    for floor_bits in (0.0, _CRUMB * task_bits):
+        for route in range(3):
+            bits = _adding_up(service, task_bits, start, route, floor_bits)
+            if min(bits) >= 0:
+                bits = _fitting(service, gains, bits, quickest)
+                _schedule(service, gains, bits, start.time_s, allocation)
+                if allocation.cost_j <= least_j:
+                    best, least_j = bits, allocation.cost_j
+    _schedule(service, gains, best, start.time_s, allocation)
 
 
 @kernel

@@ -34,8 +34,9 @@ class Solution:
             `uav_radio` and `uav_flight`.
         allocation: (slots, vehicles) arrays of bits, powers, times, multipliers and energies.
         iterations: of the ellipsoid method, for its slowest vehicle and slot.
-        history: of the ellipsoid method, by iteration: the lower bound `dual_j` on `mec_j`, and
-            `primal_j`, the cost that step 4 computes.
+        history: of the ellipsoid method, by iteration: the lower bound `dual_j` on `mec_j`; the
+            upper bound `feasible_j`, the cheapest feasible allocation made from an iterate so far;
+            and `primal_j`, the cost at step 4's minimisers, which need not be feasible.
     """
 
     status: Status

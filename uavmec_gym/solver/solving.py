@@ -122,9 +122,7 @@ def solve_problem(problem: Problem, method: str, tolerance: float | None = None)
     if method == "ellipsoid":
         epsilon = float(tolerance or ellipsoid.DEFAULT_TOLERANCE)
         run = ellipsoid.solve_ellipsoid(problem, fullest_bits, epsilon)
-        return Answer(
-            capacity_bits, run.allocations, {"dual_j": run.dual_j, "primal_j": run.primal_j}
-        )
+        return Answer(capacity_bits, run.allocations, run.history)
     if method == "non-optimized":
         return Answer(capacity_bits, equal_shares(problem))
     allocations = optimal_allocations(

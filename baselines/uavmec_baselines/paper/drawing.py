@@ -73,7 +73,7 @@ def draw(data: FigureData) -> Figure:
 
 def _log_scale(axes: Axes, data: FigureData) -> None:
     """A logarithmic axis with plain numbers."""
-    lines = [data.values(data.y, curve, data.names("kind")[0]) for curve in data.names("curve")]
+    lines = [data.values(data.y, curve, data.names("kind")[-1]) for curve in data.names("curve")]
     axes.set_yscale("log", nonpositive="mask")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(NullFormatter())

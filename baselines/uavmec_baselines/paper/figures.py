@@ -34,7 +34,7 @@ DEADLINE_CURVES: dict[str, dict[str, Any]] = {
     "ξ = 3": {"task.output_ratio": 3},
 }
 PAPER_TOLERANCE = 1e-4
-BOUND, STEP_4 = "dual bound", "cost in step 4"
+FEASIBLE, BOUND = "best feasible cost", "dual bound"
 
 _TCCD = "TCCD at full power (s)"
 _MEC = "WTEC without flight (J)"
@@ -190,7 +190,8 @@ def _convergence() -> FigureData:
     for mbit, elements in ((0.5, 16), (0.5, 64), (1.0, 16), (1.0, 64)):
         changes = FIXED_WING | {"task.bits": mbit * 1e6, "arrays.elements": elements}
         run = solve("paper", "ellipsoid", overrides=changes, tolerance=PAPER_TOLERANCE)
-        for kind, costs_j in zip((BOUND, STEP_4), (run.history or {}).values(), strict=True):
+        assert run.history is not None
+        for kind, key in ((FEASIBLE, "feasible_j"), (BOUND, "dual_j")):
             rows += [
                 {
                     "curve": f"{mbit:g} Mbit, {elements} elements",
@@ -201,14 +202,14 @@ def _convergence() -> FigureData:
                     "flight_j": run.flight_j,
                     "final_mec_j": run.mec_j,
                 }
-                for iteration, cost_j in enumerate(costs_j.tolist(), 1)
+                for iteration, cost_j in enumerate(run.history[key].tolist(), 1)
             ]
     return FigureData(
         8,
         "Convergence of Algorithm 1",
-        f"Fixed wing, ε = {PAPER_TOLERANCE:g}. The dual bound rises to the optimum. The cost in "
-        "step 4 does not settle there: eq. (33) makes each time all or nothing until (P2) is run. "
-        "Its last drop comes as vehicles and slots reach ε and keep their last iterate.",
+        f"Fixed wing, ε = {PAPER_TOLERANCE:g}. The optimum lies between the two lines. The "
+        "feasible cost is that of the best allocation so far, made from step 4's bits and powers "
+        "by sending the other bits to the GRSU and fitting the times into the slot.",
         "iteration",
         "mec_j",
         "Iteration",

@@ -46,8 +46,9 @@ def test_the_figures_pass_through_the_reference_values(folder):
     assert value(6, "mec_j", curve="all routes", task_mbit="1.0") == 1.382239
     assert value(6, "mec_j", curve="local only", task_mbit="0.1") == 120 * 1e-27 * 1e24 / 0.04
     assert value(7, "flight_j", curve="weight 0.2", deadline_s="8") == 2 * 201.27811
-    bound = rows_of(folder / "fig8.csv", curve="0.5 Mbit, 16 elements", kind="dual bound")
-    assert float(bound[-1]["mec_j"]) == pytest.approx(0.2161919, rel=1e-4)
+    for kind, share in (("dual bound", 1e-4), ("best feasible cost", 1e-3)):
+        line = rows_of(folder / "fig8.csv", curve="0.5 Mbit, 16 elements", kind=kind)
+        assert float(line[-1]["mec_j"]) == pytest.approx(0.2161919, rel=share)
     hovering_j = [float(row["flight_j"]) for row in rows_of(folder / "fig5.csv")]
     np.testing.assert_allclose(hovering_j, 0.8 * 168.484, rtol=1e-5)
 
