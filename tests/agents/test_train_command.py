@@ -8,6 +8,7 @@ from PIL import Image
 import uavmec_gym
 from uavmec_agents.hyperparameters import ALGORITHMS, hyperparameter_names
 from uavmec_agents.runs import read_run
+from uavmec_gym.tasks import TASKS, Task
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
 
 
@@ -37,6 +38,29 @@ def test_training_ends_with_its_gaps_and_a_command_that_repeats_it(uavmec, tiny_
     assert uavmec(*shlex.split(run.command)[1:])[0] == 0
     again = Path(f"{folder}-2")
     assert (again / "best.safetensors").read_bytes() == (folder / "best.safetensors").read_bytes()
+
+
+@pytest.mark.usefixtures("no_plot")
+@pytest.mark.parametrize(("algo", "last"), [("ppo", 60), ("td3", 44)])
+def test_the_counter_ends_at_its_total_and_the_wait_after_it_is_announced(
+    algo, last, uavmec, tiny_flags
+):
+    status, out, err = uavmec("train", *tiny_flags(algo), "--steps=41")
+    assert (status, f"to {last}, in" in out) == (0, True)
+    assert re.findall(r"(\d+) of (\d+),", err)[-1] == (str(last), str(last))
+    assert "Playing the planner on 2 of them" in err
+
+
+@pytest.mark.usefixtures("no_plot")
+def test_a_tasks_id_gives_its_control_mode(uavmec, tiny_flags, monkeypatch):
+    monkeypatch.setitem(TASKS, "UavMec-Mine-v0", Task("urban", "motion"))
+    monkeypatch.setattr("uavmec_gym.cli.train._summarise", lambda _: None)
+    line = ("train", *tiny_flags("a2c"), "--scenario=UavMec-Mine-v0")
+    assert uavmec(*line, "--out=task")[0] == uavmec(*line, "--resume=task")[0] == 0
+    assert (read_run("task").scenario.name, read_run("task").control) == ("urban", "motion")
+    assert uavmec(*line, "--control=joint", "--out=joint")[0] == 0
+    assert "--control joint" in read_run("joint").command
+    assert "control = joint, not motion" in uavmec(*line, "--resume=joint")[2]
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def _complete(run: "Run", threads: int | None) -> "Run":
         with catching_signals():
             print(
                 f"Training {run.algo} on {run.scenario.name} ({run.control}, seed {run.seed}) from "
-                f"step {run.steps_done:,} to {run.hyperparameters.steps:,}, in {run.path}",
+                f"step {run.steps_done:,} to {run.hyperparameters.final_step:,}, in {run.path}",
                 flush=True,
             )
             from uavmec_agents.training.session import train
@@ -82,6 +82,8 @@ def _complete(run: "Run", threads: int | None) -> "Run":
 
 
 def _summarise(run: "Run") -> None:
+    from tqdm import tqdm
+
     from uavmec_gym.evaluation.metrics import defined
     from uavmec_gym.experiments.first_look import affordable_episodes, validation_gap
     from uavmec_gym.report.wording import cost, percent
@@ -98,8 +100,11 @@ def _summarise(run: "Run") -> None:
             "agent's own path",
             flush=True,
         )
+    episodes = affordable_episodes(run)
+    print(f"Playing the planner on {episodes} of them; Ctrl-C skips this.", file=sys.stderr)
     try:
-        gap = validation_gap(run, episodes := affordable_episodes(run))
+        with tqdm(total=episodes, unit="episode", leave=False, disable=None) as bar:
+            gap = validation_gap(run, episodes, bar.update)
         print(f"  excess_gap    {percent(gap)}, against the planner on the first {episodes}")
     except KeyboardInterrupt:
         print("\r  excess_gap    skipped; the run is complete")

@@ -1,8 +1,11 @@
 """A quick comparison of a trained agent with the planner, on validation episodes."""
 
+from collections.abc import Callable
+
 from uavmec_agents import load_policy
 from uavmec_agents.runs import Run
 from uavmec_baselines import make_baseline
+from uavmec_gym.envs.threads import usable_cores
 from uavmec_gym.evaluation.metrics import defined, excess_gap
 from uavmec_gym.evaluation.playing import play
 from uavmec_gym.physics.system import flight_floor_j
@@ -19,10 +22,14 @@ def affordable_episodes(run: Run) -> int:
     return min(affordable or 1, _MOST_EPISODES, run.hyperparameters.validation_episodes)
 
 
-def validation_gap(run: Run, episodes: int) -> float | None:
-    """The excess gap on the first `episodes`."""
-    agent_j, planner_j = (
-        play(policy, run.scenario, VALIDATION_SEEDS[:episodes]).cost_j
-        for policy in (load_policy(run.path), make_baseline("planner", run.scenario))
-    )
-    return defined(excess_gap(agent_j, planner_j, flight_floor_j(run.scenario)))
+def validation_gap(run: Run, episodes: int, advance: Callable[[int], object]) -> float | None:
+    """The excess gap on the first `episodes`. `advance` is told how many more are planned."""
+    scenario, seeds, cores = run.scenario, VALIDATION_SEEDS[:episodes], usable_cores()
+    agent_j = play(load_policy(run.path), scenario, seeds).cost_j
+    planner, planner_j = make_baseline("planner", scenario), 0.0
+    # The planner is silent until it has planned all that it is given, so it gets one for each core.
+    for first in range(0, episodes, cores):
+        some = seeds[first : first + cores]
+        planner_j += play(planner, scenario, some).cost_j * len(some) / episodes
+        advance(len(some))
+    return defined(excess_gap(agent_j, planner_j, flight_floor_j(scenario)))

@@ -32,6 +32,12 @@ class Hyperparameters(BaseModel):
     gamma: Share
     width: Annotated[int, Field(ge=4, le=2048), _WHOLE]
 
+    @property
+    def final_step(self) -> int:
+        """`steps`, rounded up: the last rollout is played whole."""
+        rollout: int = self.envs * getattr(self, "n_steps", 1)
+        return -(-self.steps // rollout) * rollout
+
 
 class OnPolicy(Hyperparameters):
     """PPO and A2C."""

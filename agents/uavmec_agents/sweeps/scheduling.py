@@ -56,7 +56,8 @@ def train_all(runs: Mapping[str, Run], backend: Backend) -> dict[str, str]:
     names = {run.path: name for name, run in runs.items()}
     waiting, active, failures = list(runs), set[str](), {}
     steps = {name: run.steps_done for name, run in runs.items()}
-    bar = step_bar(sum(steps.values()), sum(run.hyperparameters.steps for run in runs.values()))
+    total = sum(run.hyperparameters.final_step for run in runs.values())
+    bar = step_bar(sum(steps.values()), total)
     with bar, catching_signals():
         try:
             while waiting or active:
@@ -68,8 +69,7 @@ def train_all(runs: Mapping[str, Run], backend: Backend) -> dict[str, str]:
                 ended = backend.collect(_POLL_S)
                 for name in active:
                     with suppress(UavMecError, OSError):
-                        run = read_run(runs[name].path)
-                        steps[name] = min(run.steps_done, run.hyperparameters.steps)
+                        steps[name] = read_run(runs[name].path).steps_done
                 bar.update(sum(steps.values()) - bar.n)
                 for folder, cause in ended.items():
                     active.remove(name := names[folder])

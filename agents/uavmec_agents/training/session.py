@@ -157,7 +157,7 @@ class _Session(BaseCallback):
 
     def _learn(self) -> None:
         model, target = self.model, self._settings.steps
-        self._bar = step_bar(model.num_timesteps, target, quiet=self._quiet)
+        self._bar = step_bar(model.num_timesteps, self._settings.final_step, quiet=self._quiet)
         with self._bar:
             if not self._resuming:
                 self._validate()
@@ -175,7 +175,7 @@ class _Session(BaseCallback):
                 model.num_timesteps = self._learned_steps
                 self._save()
             else:
-                self._bar.update(target - self._bar.n)
+                self._bar.update(model.num_timesteps - self._bar.n)
                 model.dump_logs()
                 self._validate()
 
@@ -208,7 +208,8 @@ class _Session(BaseCallback):
             f"split_gap {percent(defined(score.split_gap))}"
         )
         if self._bar.disable:
-            self._say(f"{steps:>11,} of {self._settings.steps:,}, {self._seconds():.0f} s: {news}")
+            last = self._settings.final_step
+            self._say(f"{steps:>11,} of {last:,}, {self._seconds():.0f} s: {news}")
         else:
             self._bar.set_postfix_str(news)
 
