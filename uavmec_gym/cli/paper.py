@@ -13,11 +13,11 @@ def command(
     ] = None,
 ) -> None:
     """Redraw the paper's figures 3 to 8 from Table I, and test each of its claims."""
-    from uavmec_baselines.paper.reproduction import PAGE, free_folder, reproduce, tally
+    from uavmec_baselines.paper.reproduction import PAGE, count_verdicts, free_folder, reproduce
 
     folder = free_folder(out)
     claims = reproduce(folder)
     for claim in claims:
         if claim.verdict != "holds":
             print(f"{claim.where:<12}{claim.verdict:<9}{claim.statement}\n{'':21}{claim.ours}")
-    print(f"\n{tally(claims)} Figures, data and all claims: {folder / PAGE}")
+    print(f"\n{count_verdicts(claims)} Figures, data and all claims: {folder / PAGE}")

@@ -8,8 +8,9 @@ from typing import Any
 
 from uavmec_agents.hyperparameters import load_hyperparameters
 from uavmec_agents.runs import Run, read_run
-from uavmec_agents.runs.folders import Job, create_run, unused_folder
+from uavmec_agents.runs.folders import Job, create_run
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.files.folders import folder_name, fresh_folder
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 from uavmec_gym.scenario.changes import warn_of_idle_keys
 from uavmec_gym.scenario.loading import parse_overrides, parse_value
@@ -54,8 +55,8 @@ class Order:
             ("--threads", None if job.threads == 1 else job.threads),
         ]
         words = itertools.chain.from_iterable(pair for pair in options if pair[1] is not None)
-        line = shell_line("uavmec", "train", *words)
-        return create_run(folder or unused_folder(Path("runs"), job), job, line)
+        usual = Path("runs", f"{job.algo}-{folder_name(job.scenario.name)}-seed{job.seed}")
+        return create_run(folder or fresh_folder(usual), job, shell_line("uavmec", "train", *words))
 
     def open(self, out: Path | None, resume: Path | None) -> Run:
         """A new run, or the one to resume. The first command may be given again, but no other."""

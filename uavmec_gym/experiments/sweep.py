@@ -8,9 +8,10 @@ from typing import Any
 
 from uavmec_agents.hyperparameters import hyperparameter_names
 from uavmec_agents.runs import Run, is_run, read_run
-from uavmec_agents.runs.folders import Job, folder_name
+from uavmec_agents.runs.folders import Job
 from uavmec_gym.errors import UavMecError, suggest
 from uavmec_gym.experiments.orders import Order
+from uavmec_gym.files.folders import folder_name
 from uavmec_gym.scenario.changes import warn_of_idle_keys
 from uavmec_gym.scenario.loading import parse_overrides
 from uavmec_gym.tasks import control_for

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import filelock
 from pydantic import ValidationError
@@ -40,6 +39,7 @@ from uavmec_gym.version import __version__
 _LOCK_FILE = ".lock"
 # Marks a folder that was empty when we began to fill it, so all that it holds is ours.
 _UNBORN_FILE = ".starting"
+_CHOICES = ("algo", "seed", "control", "imitate")
 _LIBRARIES = ("stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
 
@@ -70,40 +70,27 @@ class Job:
     def facts(self, command: str) -> RunFacts:
         """The run.json of this job before its first step."""
         versions = {"uavmec-gym": __version__, "python": platform.python_version()}
+        asked = {key: getattr(self, key) for key in (*_CHOICES, "threads")}
         try:
-            return RunFacts.model_validate(
-                self._identity()
-                | {
-                    "layout": layout_of(self.scenario, self.control).to_dict(),
-                    "scenario_sha256": scenario_sha256(self.scenario),
-                    "threads": self.threads,
-                    "command": command,
-                    "created": datetime.now(UTC).isoformat(timespec="seconds"),
-                    "versions": versions | {n: importlib.metadata.version(n) for n in _LIBRARIES},
-                }
+            return RunFacts(
+                **asked,
+                hyperparameters=dict(self.hyperparameters),
+                scenario_sha256=scenario_sha256(self.scenario),
+                layout=layout_of(self.scenario, self.control).to_dict(),
+                command=command,
+                created=datetime.now(UTC).isoformat(timespec="seconds"),
+                versions=versions | {n: importlib.metadata.version(n) for n in _LIBRARIES},
             )
         except ValidationError as error:
             raise UavMecError(describe_problems(error)) from None
 
-    def _identity(self) -> dict[str, Any]:
-        return {
-            "algo": self.algo,
-            "seed": self.seed,
-            "control": self.control,
-            "imitate": self.imitate,
-            "hyperparameters": dict(self.hyperparameters),
-        }
-
     def differences(self, run: Run) -> list[str]:
         """Each way in which `run` is not this job, in words."""
-        wanted = self._identity()
-        found = []
         # Not the digest in run.json, which another release may have worked out differently.
-        if scenario_sha256(self.scenario) != scenario_sha256(run.scenario):
-            found.append("another scenario")
-        wanted |= wanted.pop("hyperparameters")
+        same = scenario_sha256(self.scenario) == scenario_sha256(run.scenario)
+        wanted = {key: getattr(self, key) for key in _CHOICES} | dict(self.hyperparameters)
         stored = dict(run.facts) | dict(run.hyperparameters)
-        return found + [
+        return ["another scenario"] * (not same) + [
             f"{key} = {stored[key]}, not {value}"
             for key, value in wanted.items()
             if stored.get(key, value) != value
@@ -143,27 +130,6 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def unused_folder(root: Path, job: Job) -> Path:
-    """Make a new, empty folder under `root`, named after the job."""
-    stem = f"{job.algo}-{folder_name(job.scenario.name)}-seed{job.seed}"
-    root.mkdir(parents=True, exist_ok=True)
-    folder, copies = root / stem, 1
-    while True:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            copies += 1
-            folder = root / f"{stem}-{copies}"
-        else:
-            return folder
-
-
-def folder_name(text: str) -> str:
-    """A user's text as one harmless part of a path."""
-    kept = "".join(c if c.isalnum() or c in "-_" else "-" for c in text)
-    return kept[:48].strip("-") or "scenario"
 
 
 def create_run(folder: Path, job: Job, command: str) -> Run:

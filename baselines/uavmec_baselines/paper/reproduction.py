@@ -1,6 +1,5 @@
 """Write the figures, their data, the table of claims and the page that shows them."""
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,6 +15,7 @@ from uavmec_baselines.paper.section_claims import section_claims
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.atomic import write_atomic
 from uavmec_gym.files.csv_out import write_csv
+from uavmec_gym.files.folders import fresh_folder
 from uavmec_gym.version import __version__
 
 PAGE = "index.html"
@@ -25,8 +25,7 @@ _CLAIMS = "claims.csv"
 def free_folder(out: Path | None) -> Path:
     """`out`, if nothing in it would be overwritten; by default a new folder under figures/."""
     if out is None:
-        names = itertools.chain(["paper"], (f"paper-{n}" for n in itertools.count(2)))
-        return next(path for name in names if not (path := Path("figures", name)).exists())
+        return fresh_folder(Path("figures", "paper"))
     if out.exists() and not out.is_dir():
         raise UavMecError(f"--out {out} is a file; name a folder")
     for pattern in (PAGE, _CLAIMS, "fig[3-8].png", "fig[3-8].pdf", "fig[3-8].csv"):
@@ -49,7 +48,7 @@ def reproduce(folder: Path) -> list[Claim]:
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         figures=figures.values(),
         claims=claims,
-        tally=tally(claims),
+        verdicts=count_verdicts(claims),
         readings=[reading.name for reading in READINGS[1:]],
         near=f"{NEAR:.0%}",
         negligible=f"{NEGLIGIBLE:.0%}",
@@ -59,7 +58,7 @@ def reproduce(folder: Path) -> list[Claim]:
     return claims
 
 
-def tally(claims: Sequence[Claim]) -> str:
+def count_verdicts(claims: Sequence[Claim]) -> str:
     """The verdicts, counted in a sentence."""
     count = Counter(claim.verdict for claim in claims)
     return (

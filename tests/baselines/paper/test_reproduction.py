@@ -93,7 +93,6 @@ def test_each_claim_that_does_not_hold_has_a_closest_reading_and_is_in_the_manua
 def test_a_folder_with_earlier_results_is_refused_and_the_default_moves_on(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     first = free_folder(None)
-    first.mkdir(parents=True)
     assert free_folder(first) == first
     (first / "fig5.csv").touch()
     assert free_folder(None) == Path("figures", "paper-2")
