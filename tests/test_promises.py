@@ -24,12 +24,12 @@ from uavmec_gym.scenario import BUILT_IN
 PUBLIC = {
     "uavmec_gym": """ActionError Decision Episode EpisodeView SCENE_FEATURES Scenario ScenarioError
         Solution Tracks UavMecEnv UavMecError UavMecVectorEnv VEHICLE_FEATURES __version__ evaluate
-        load_scenario parallel_env solve
+        load_scenario parallel_env solve write_trace
         """,
     "uavmec_gym.evaluation": "Played play",
     "uavmec_gym.report": "write_report",
     "uavmec_gym.scenario": "BUILT_IN Scenario ScenarioLike load_scenario scenario_toml",
-    "uavmec_gym.traffic.traces": "Trace read_trace trace_tracks",
+    "uavmec_gym.traffic.traces": "Trace read_trace trace_tracks write_trace",
     "uavmec_baselines": "BASELINES DEFAULT_BASELINES lower_bound_j make_baseline",
     "uavmec_agents": "UavMecVecEnv load_model load_policy pretrained",
 }

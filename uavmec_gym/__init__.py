@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from uavmec_gym.scenario import Scenario, load_scenario
     from uavmec_gym.solver.solving import Solution, solve
     from uavmec_gym.traffic.episodes import Episode
+    from uavmec_gym.traffic.traces import write_trace
     from uavmec_gym.traffic.tracks import Tracks
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "load_scenario",
     "parallel_env",
     "solve",
+    "write_trace",
 ]
 
 _HOMES = {
@@ -59,6 +61,7 @@ _HOMES = {
     "load_scenario": "scenario",
     "parallel_env": "envs.pettingzoo_entry",
     "solve": "solver.solving",
+    "write_trace": "traffic.traces",
 }
 
 

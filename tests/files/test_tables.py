@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files import decoding
+from uavmec_gym.scenario.traffic_settings import PathOptions
 from uavmec_gym.traffic.path_file import read_path
 
 PLAIN = "time,x,y,z\n0,1200.5,-2,20\n0.5,1203.25,-4,21\n1,1206,-6.125,22\n"
@@ -47,7 +48,8 @@ def read(tmp_path_factory):
 
     def rows(content):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return np.column_stack(read_path(path))
+        log = read_path(path, PathOptions())
+        return np.column_stack([log.time_s, log.position_m])
 
     return rows
 
@@ -77,6 +79,7 @@ def test_units_in_the_header_are_applied_and_a_missing_altitude_is_nan(read):
         ("2024/01/31 23:59:59 UTC", "2024/01/31 19:00:00.5-0500"),
         ("31 Jan 2024 23:59:59", "February 1, 2024 00:00:00.5"),
         ("23:59:59", "1:00:00:00.5"),
+        ("23:59:59", "00:00:00.5"),
         ("09:59.0", "10:00.5"),
         ("1706745599.1", "1706745600.6"),
         ("1706745599100", "1706745600600"),
@@ -97,7 +100,6 @@ def test_the_date_may_have_a_column_of_its_own(read):
         (timed("01/02/2024 23:59:59", "02/02/2024 00:00:01"), "day or the month first"),
         (timed("31/01/2024 10:00:00", "01/31/2024 10:00:01"), "not all"),
         (timed("2024-01-31 10:00:00Z", "2024-01-31 10:00:01"), "line 3.*without a time zone"),
-        (timed("23:59:59", "00:00:01"), "midnight"),
         (timed("10:30", "10:31"), "line 2.*not a time"),
         (timed(45322.5, 45322.50001), "name the unit"),
         (timed(0, 0), "lines 2 and 3: two positions"),
@@ -105,13 +107,13 @@ def test_the_date_may_have_a_column_of_its_own(read):
         ("time,x,y\n0,1,2\n0,5,1,5,2\n", "line 3: 5 cells"),
         ("time x y z\n0 1 2 3\n1 2 3\n2 3 4 5\n3 4 5 6\n", "line 3: 3 cells"),
         ('time,x,y,note\n0,1,2,"a\n1,2,3,b\n2,3,4,c\n', "line 2.*quote"),
-        ("time,x,y,note\n0,1,25,a\n1,2,2", "line 3: no value for 'y'"),
+        ("time,x,y,note\n0,1,25,a\n1,2,2", "no position .first in row 3"),
         ("time,x,y\n0,1,2\n1,2 ft,2", "line 3.*has a unit"),
         ("time,x,y\n0,1,2\n1,inf,2", "line 3.*infinite"),
         ("time,x (px),y\n0,1,2", "'px'"),
         ("time,x,y,X\n0,1,2,3", "both called"),
         ("0,1,2\n1,2,3", "no header"),
-        ("time,lon,lat\n0,1,2", "no column for x, y"),
+        ("time,a,b\n0,1,2", "no column for x, y"),
     ],
 )
 def test_what_cannot_be_read_for_certain_is_refused(read, content, message):

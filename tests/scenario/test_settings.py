@@ -114,7 +114,7 @@ def test_a_value_that_no_key_takes_is_refused_by_the_keys_name(key):
     wrong = [math.nan, math.inf, -1e30, True, [[1, 2]], {"value": 1}, 1j]
     if key not in FREE_TEXT:
         wrong += ["", 1e30]
-    if key not in FREE_TEXT and not key.startswith("traffic.columns"):
+    if key not in FREE_TEXT and not key.startswith(("traffic.columns", "traffic.classes")):
         wrong += ["much", "3 parsecs", 10**400]
     for value in wrong:
         with pytest.raises(ScenarioError, match=rf"^{re.escape(key)}: "):

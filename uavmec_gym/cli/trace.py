@@ -15,7 +15,7 @@ from uavmec_gym.traffic.traces.summary import summarise
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="SUMO FCD, ns-2 mobility or a table of positions.")],
+    file: Annotated[Path, typer.Argument(help="SUMO FCD, ns-2, GPX, a table, or a folder.")],
     source: Annotated[
         str, typer.Option("--scenario", help=f"Whose episodes to fit. {SCENARIO_HELP}")
     ] = "highway",
@@ -36,6 +36,8 @@ def command(
     else:
         for label, text in (*_what_was_read(summary), *_episodes(summary, scenario)):
             print(f"{label:<14}{text}")
+        for warning in summary["warnings"]:
+            print(f"{'warning':<14}{warning}")
 
 
 def _what_was_read(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -10,24 +10,27 @@ from uavmec_gym.errors import UavMecError
 
 METRES_PER = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 864e2}
+MPS_PER = {"mps": 1.0, "kmh": 1 / 3.6, "mph": 0.44704, "ftps": 0.3048, "knots": 0.51444}
 
 _SPELLINGS = {
     "m": "meter meters metre metres",
     "km": "kilometers kilometres",
     "ft": "foot feet",
     "s": "sec secs second seconds",
-    "ms": "msec millis milliseconds",
-    "us": "μs usec microseconds",
-    "ns": "nanoseconds",
+    "ms": "msec millis millisecond milliseconds",
+    "us": "μs usec micros microsecond microseconds",
+    "ns": "nsec nanosecond nanoseconds",
     "min": "minutes",
     "h": "hours",
     "day": "days",
     "deg": "° degree degrees",
     "mps": "m/s",
-    "kmh": "km/h kph",
+    "kmh": "km/h kph kmph",
+    "ftps": "ft/s",
+    "knots": "kn kt kts",
     "": "- utc gmt",
 }
-_UNIT_OF = {unit: unit for unit in (*METRES_PER, *SECONDS_PER, "deg", "mps", "kmh", "mph")} | {
+_UNIT_OF = {unit: unit for unit in (*METRES_PER, *SECONDS_PER, *MPS_PER, "deg")} | {
     word: unit for unit, words in _SPELLINGS.items() for word in words.split()
 }
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
@@ -41,6 +44,16 @@ class Column:
     name: str
     key: str = ""
     unit: str = ""
+
+    @property
+    def title(self) -> str:
+        """How a message calls it."""
+        return f"column {self.name}" if self.name.isdigit() else f"'{self.name}'"
+
+    @property
+    def choice(self) -> str:
+        """How a setting chooses it, with no need for quotes."""
+        return self.name if re.fullmatch(r"[^\W\d][\w.]*", self.name) else str(self.index + 1)
 
     def scale(self, path: Path, per_unit: Mapping[str, float]) -> float:
         """The size of this column's unit in SI units; 1 if it names none."""
@@ -65,6 +78,8 @@ def named_column(index: int, name: str) -> Column:
     if bracketed := _BRACKETED.fullmatch(text):
         text, unit = bracketed[1], unit_of(bracketed[2])
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+    if not unit and len(words) > 2 and "/".join(words[-2:]) in _UNIT_OF:
+        words[-2:] = ["/".join(words[-2:])]
     if not unit and len(words) > 1 and words[-1] in _UNIT_OF:
         unit = _UNIT_OF[words.pop()]
     return Column(index, name, "".join(words), unit)

@@ -72,12 +72,12 @@ class TextTable:
             raise UavMecError(f"{path} is not text; save the table as CSV")
         split = {mark: [_split(line, mark) for line in head] for mark in _SEPARATORS}
         header = _known_header(split, known_keys)
-        self._separator, top = header or _first_full_row(split)
-        rows = split[self._separator]
+        self.separator, top = header or _first_full_row(split)
+        rows = split[self.separator]
         names = rows[top]
         self.has_header = header is not None or not _has_numbers(names)
         if self.has_header:
-            names = _header_cells(names, self._separator)
+            names = _header_cells(names, self.separator)
             self.columns = [named_column(index, name) for index, name in enumerate(names)]
             top += 1
             if top < len(rows) and self._take_units(rows[top]):
@@ -101,11 +101,7 @@ class TextTable:
 
     def chunks(self, columns: Iterable[Column]) -> Iterator[Chunk]:
         """Every row, in order. A cell that a row lacks is empty."""
-        indices = {column.index for column in columns}
-        numbered = self._rows()
-        while batch := list(itertools.islice(numbered, CHUNK_ROWS)):
-            lines, rows = zip(*batch, strict=True)
-            yield Chunk(self.path, lines, {i: [row[i] for row in rows] for i in indices})
+        return in_chunks(self.path, self._rows(), columns)
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         width = len(self.columns)
@@ -118,7 +114,7 @@ class TextTable:
                 if any(map(str.strip, row[width:])):
                     raise self._misfit(line, row)
             if short:
-                if self._separator == _SPACES:
+                if self.separator == _SPACES:
                     raise self._misfit(*short)
                 yield short[0], short[1] + [""] * (width - len(short[1]))
                 short, ragged = None, True
@@ -134,15 +130,15 @@ class TextTable:
     def _split_lines(self) -> Iterator[tuple[int, list[str]]]:
         with open_text(self.path) as stream:
             lines = itertools.islice(stream.lines(), self._lines_above, None)
-            if self._separator == _SPACES:
+            if self.separator == _SPACES:
                 yield from enumerate(map(str.split, lines), self._lines_above + 1)
                 return
-            reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True)
+            reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
             line = self._lines_above + 1
             try:
                 for row in reader:
                     last = self._lines_above + reader.line_num
-                    if last > line and any(c.count(self._separator) >= len(row) for c in row):
+                    if last > line and any(c.count(self.separator) >= len(row) for c in row):
                         raise csv.Error("a quoted cell swallows the rows below it")
                     yield line, row
                     line = last + 1
@@ -156,6 +152,16 @@ class TextTable:
             f"{self.path}, line {line}: {len(row)} cells in a table of {len(self.columns)} "
             "columns; give each column one cell, with quotes around any that holds the separator"
         )
+
+
+def in_chunks(
+    path: Path, numbered: Iterator[tuple[int, list[str]]], columns: Iterable[Column]
+) -> Iterator[Chunk]:
+    """Rows, each with its line, as chunks of `columns`."""
+    indices = {column.index for column in columns}
+    while batch := list(itertools.islice(numbered, CHUNK_ROWS)):
+        lines, rows = zip(*batch, strict=True)
+        yield Chunk(path, lines, {i: [row[i] for row in rows] for i in indices})
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -202,7 +208,8 @@ def _known_header(
         width = _usual_width(rows)[0]
         for number, row in enumerate(rows[:_MAX_TITLE_LINES]):
             names = _header_cells(row, separator)
-            known = len({named_column(0, name).key for name in names}.intersection(known_keys))
+            words = (name for name in names if not _STARTS_AS_NUMBER.match(name))
+            known = len({key for name in words if (key := named_column(0, name).key) in known_keys})
             # A title may mention the columns too: the header fits the data, and stands lower.
             score = (width > 0, len(names) == width and separator != _SPACES, known, number)
             # A name may start with a digit, but so does data, which may hold words like "car".

@@ -1,8 +1,9 @@
-"""A table's times: numbers, clock times or dates, as seconds from the earliest."""
+"""A table's times: numbers, clock times or dates, and the unit that they show."""
 
 import functools
 import math
 import re
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Literal
 
@@ -15,12 +16,12 @@ from uavmec_gym.files.table import Chunk, Table
 from uavmec_gym.types import FloatArray
 
 DateOrder = Literal["day-first", "month-first"]
-TIME_KEYS = ("time", "timestamp", "t", "datetime", "timestep", "seconds", "epoch", "unixtime", "ts")
+DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}")
 
 _DAY_S = 86_400
 _EPOCH = date(1970, 1, 1)
-# A count this large is time since 1970 in the unit beside it: in seconds it is millennia away.
-_EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))
+# A count this large is time since 1970, in the unit beside it.
+_EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e9, "s"))
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 _SUMO_DAYS = re.compile(r"(\d+):(\d\d:\d\d:.*)")
 _STAMP = re.compile(
@@ -30,6 +31,22 @@ _STAMP = re.compile(
 )
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _DATE_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y%m%d")
+
+
+@dataclass
+class Clock:
+    """A time column as it was read. `values` is NaN where a row has no time.
+
+    Attributes:
+        unit_s: the size of its unit; None if nothing shows that.
+        is_dated: it counts from 1970, so it starts again neither at midnight nor for a vehicle.
+    """
+
+    column: Column
+    values: FloatArray
+    unit_s: float | None
+    is_text: bool
+    is_dated: bool
 
 
 class TimeReader:
@@ -43,7 +60,8 @@ class TimeReader:
     ) -> None:
         self._path, self._column, self._numbers = table.path, column, numbers
         cells = [row[column.index].strip() for row in table.sample]
-        self.is_text = 2 * sum(":" in cell for cell in cells) > sum(map(bool, cells))
+        texts = sum(":" in cell or bool(DATE.fullmatch(cell)) for cell in cells)
+        self.is_text = 2 * texts > sum(map(bool, cells))
         clock_alone = self.is_text and any(re.match(r"\d\d?:", cell) for cell in cells)
         self._dates = dates if clock_alone else None
         self._kind = ""
@@ -53,11 +71,6 @@ class TimeReader:
     def columns(self) -> list[Column]:
         """The columns that `add` needs in its chunks."""
         return [self._column, *([self._dates] if self._dates else [])]
-
-    @property
-    def is_clock(self) -> bool:
-        """Whether the times have no date, and so start again at midnight."""
-        return self._kind == "a clock time"
 
     def add(self, chunk: Chunk) -> None:
         """Read the next rows."""
@@ -84,23 +97,20 @@ class TimeReader:
             readings.append((day_first_s, month_first_s))
         self._parts.append(np.array(readings))
 
-    def seconds(
-        self, unit_s: float | None, order: DateOrder | None, order_cure: str
-    ) -> tuple[FloatArray, float]:
-        """Each row's time from the earliest (NaN if it has none), and the unit it was in."""
-        values = np.concatenate(self._parts) if self._parts else np.empty(0)
-        self._parts = []
-        if np.isnan(values).all():
-            return np.full(len(values), np.nan), 1.0
+    def clock(self, unit_s: float | None, order: DateOrder | None, order_cure: str) -> Clock:
+        """All the rows that were added. `unit_s`, if given, is the unit of plain numbers."""
+        values, self._parts = np.concatenate(self._parts), []
         if self.is_text:
-            values, unit_s = self._settle_order(values, order, order_cure), 1.0
-        elif unit_s is None and self._column.unit:
+            values = self._settle_order(values, order, order_cure) if self._kind else values[:, 0]
+            return Clock(self._column, values, 1.0, True, self._kind != "a clock time")
+        if unit_s is None and self._column.unit:
             unit_s = self._column.scale(self._path, SECONDS_PER)
-        elif unit_s is None:
-            typical = np.nanmedian(values)
-            unit_s = next((SECONDS_PER[u] for least, u in _EPOCH_UNITS if typical >= least), 1.0)
-        # Rounding to the microsecond removes the float error of times since 1970.
-        return np.round((values - np.nanmin(values)) * unit_s, 6), unit_s
+        typical = 0.0 if np.isnan(values).all() else np.nanmedian(values)
+        shown_s = next((SECONDS_PER[u] for least, u in _EPOCH_UNITS if typical >= least), None)
+        # Ten digits may as well be microseconds since a device was started.
+        unit_s = unit_s or (shown_s if shown_s != 1 else None)
+        is_dated = shown_s is not None and shown_s == (unit_s or 1)
+        return Clock(self._column, values, unit_s, False, is_dated)
 
     def _settle_order(self, both_s: FloatArray, order: DateOrder | None, cure: str) -> FloatArray:
         timed = both_s[~np.isnan(both_s).all(axis=1)]

@@ -1,12 +1,17 @@
-"""Settings of how vehicles move: a built-in model, or a trace file."""
+"""Settings of how vehicles move, and of how a trace or a flight log is read."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from uavmec_gym.scenario.fields import CHOICE, Interval, Section, interval, quantity
+from uavmec_gym.scenario.fields import CHOICE, Interval, Section, interval, point, quantity
 
 Coordinates = Literal["xy", "lon-lat", "lat-lon"]
+LengthUnit = Annotated[Literal["m", "km", "cm", "mm", "ft"], CHOICE]
+TimeUnit = Annotated[Literal["s", "ms", "us", "ns", "min", "h", "day"], CHOICE]
+DateOrder = Annotated[Literal["day-first", "month-first"], CHOICE]
+FrameRate = Annotated[float, quantity("frequency", 1e-3, 1e4)]
 
 
 def _name_or_number(value: Any) -> str | int:
@@ -15,6 +20,14 @@ def _name_or_number(value: Any) -> str | int:
     if type(value) is int and value >= 1:
         return value
     raise ValueError(f"expected a column's name, or its number from 1, got {value!r}")
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    items = re.split("[+,]", value) if isinstance(value, str) else value
+    items = items if isinstance(items, list | tuple) else [items]
+    if not items or not all(type(item) in (str, int) and str(item).strip() for item in items):
+        raise ValueError(f"expected names such as car+truck, or all, got {value!r}")
+    return tuple(str(item).strip().lower() for item in items)
 
 
 ColumnChoice = Annotated[str | int, BeforeValidator(_name_or_number)]
@@ -26,7 +39,7 @@ class TraceColumns(Section):
     time: ColumnChoice | None = None
     """The time, or the frame number if `frame_rate_hz` is set."""
     id: ColumnChoice | None = None
-    """Which vehicle a row is of."""
+    """Which vehicle a row is of. none: each file is one vehicle."""
     x: ColumnChoice | None = None
     """The first coordinate, or a column of POINT(a b)."""
     y: ColumnChoice | None = None
@@ -53,21 +66,57 @@ class Traffic(Section):
     stop_period_s: Annotated[Interval, interval("time", 1, 1e4)] = (14.0, 24.0)
     """urban: time from one standstill to the next."""
     file: str | None = None
-    """A trace that drives the vehicles. In a scenario file, relative to that file."""
+    """A trace (file or folder) that drives the vehicles. In a scenario file, relative to it."""
     coordinates: Annotated[Coordinates, CHOICE] | None = None
     """trace: xy (on a plane), lon-lat or lat-lon (degrees). Unset: as the file shows."""
-    length_unit: Annotated[Literal["m", "km", "cm", "mm", "ft"], CHOICE] | None = None
+    length_unit: LengthUnit | None = None
     """trace: unit of x and y: m, km, cm, mm or ft. Unset: as the file shows, or else m."""
-    time_unit: Annotated[Literal["s", "ms", "us", "ns", "min", "h", "day"], CHOICE] | None = None
+    time_unit: TimeUnit | None = None
     """trace: unit of times: s, ms, us, ns, min, h or day. Unset: as the file shows, or else s."""
-    frame_rate_hz: Annotated[float, quantity("frequency", 1e-3, 1e4)] | None = None
+    frame_rate_hz: FrameRate | None = None
     """trace: frames a second, for a table that counts frames. Unset: from highD's meta file."""
-    date_order: Annotated[Literal["day-first", "month-first"], CHOICE] | None = None
+    date_order: DateOrder | None = None
     """trace: day-first or month-first, for dates such as 01/02/2024."""
     max_gap_s: Annotated[float, quantity("time", 1e-3, 1e6)] | None = None
-    """trace: a longer gap ends a vehicle's track. Unset: three usual steps, from 2 to 30 s."""
+    """trace: a longer gap ends a vehicle's track. Unset: about three usual steps."""
     group_radius_m: Annotated[float, quantity("length", 0, 1e7)] = 100.0
     """trace: an episode's vehicles stay this near to one of them, where the traffic allows."""
     test_share: Annotated[float, quantity("ratio", 0, 0.6)] = 0.2
     """trace: share of windows held out for tests, and half as many for validation. 0: none."""
+    classes: Annotated[tuple[str, ...], BeforeValidator(_names)] | None = None
+    """trace: the object classes to keep, as in car+bicycle, or all. Unset: motor vehicles."""
     columns: TraceColumns = TraceColumns()
+
+    def advice(self, key: str, value: object) -> str:
+        """A setting as the user would write it."""
+        return f"traffic.{key}={value}"
+
+
+class PathColumns(TraceColumns):
+    """A flight log's columns."""
+
+    z: ColumnChoice | None = None
+
+
+class PathOptions(Section):
+    """How to read a flight log. docs/solver.md describes the keys."""
+
+    coordinates: Annotated[Coordinates, CHOICE] | None = None
+    length_unit: LengthUnit | None = None
+    time_unit: TimeUnit | None = None
+    frame_rate_hz: FrameRate | None = None
+    date_order: DateOrder | None = None
+    columns: PathColumns = PathColumns()
+    height_unit: LengthUnit | None = None
+    z_axis: Annotated[Literal["up", "down"], CHOICE] | None = None
+    ground_m: Annotated[float, quantity("length", -1e5, 1e5)] | None = None
+    start_s: Annotated[float, quantity("time", 0, 1e9)] = 0.0
+    start_m: Annotated[tuple[float, float], point()] | None = None
+    aircraft: Annotated[str, BeforeValidator(str)] | None = None
+
+    def advice(self, key: str, value: object) -> str:
+        """An option as the user would write it."""
+        return f"--path-option {key}={value}"
+
+
+ReadSettings = Traffic | PathOptions

@@ -1,84 +1,194 @@
-"""Read a UAV's path from a table of times and positions."""
+"""Read a UAV's path: a trace of one aircraft, with heights."""
 
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
-from uavmec_gym.errors import UavMecError
-from uavmec_gym.files.columns import METRES_PER, Column, find_column
-from uavmec_gym.files.numbers import NumberReader
-from uavmec_gym.files.table import TextTable
-from uavmec_gym.files.times import TIME_KEYS, TimeReader
+from uavmec_gym.errors import UavMecError, suggest
+from uavmec_gym.files.columns import METRES_PER, Column
+from uavmec_gym.scenario.loading import leaves, setting_keys
+from uavmec_gym.scenario.traffic_settings import PathOptions
+from uavmec_gym.traffic.traces.geography import locate
+from uavmec_gym.traffic.traces.reading import read_samples
+from uavmec_gym.traffic.traces.samples import Samples
+from uavmec_gym.traffic.traces.speeds import check_speeds
 from uavmec_gym.types import FloatArray
 
-_KEYS = {
-    "time": TIME_KEYS,
-    "x": ("x", "uavx", "posx", "xpos", "positionx", "east", "easting"),
-    "y": ("y", "uavy", "posy", "ypos", "positiony", "north", "northing"),
-    "z": ("z", "uavz", "posz", "zpos", "positionz", "altitude", "alt", "height", "h", "up"),
-}
 _MAX_SPEED_MPS = 1000.0
-_HALF_DAY_S = 43_200
+# A shorter table in metres is a list of waypoints, in which every row matters.
+_LEAST_LOG_ROWS = 50
+# A log that is never lower than this, with heights that may be above sea level, must say which.
+_HIGHEST_FLOOR_M = 150.0
+_HEIGHT_LIKE = re.compile(
+    r"alt(?!ern)|height|elev|h[oö]e?he|depth|down|agl|msl|^z|(pos|position|coord)z$"
+)
 
 
-def read_path(path: Path) -> tuple[FloatArray, FloatArray]:
-    """Sorted times in s from the earliest, (n,), and positions in m, (n, 3).
+@dataclass(frozen=True)
+class FlightLog:
+    """Sorted times from the earliest, (n,), and positions, (n, 3), whose z may be all NaN."""
 
-    Columns are found by name, and may name their unit (`time_ms`, `z (ft)`). z is NaN when the
-    file has no altitude column. Rows that repeat another exactly count once.
-    """
-    table = TextTable(path, {key for keys in _KEYS.values() for key in keys})
-    time_column, *axes = _columns(table)
-    numbers = NumberReader(table, [time_column, *axes])
-    times = TimeReader(table, time_column, numbers, find_column(path, table.columns, ["date"]))
-    lines: list[int] = []
-    parts = []
-    for chunk in table.chunks([*times.columns, *axes]):
-        times.add(chunk)
-        lines += chunk.lines
-        parts.append(np.stack([numbers.read(chunk, axis) for axis in axes], axis=1))
-    if not lines:
-        raise UavMecError(f"{path} has a header but no rows; add one for each point of the path")
-    time_s, _ = times.seconds(None, None, "write them as 2024-01-31")
-    position_m = np.concatenate(parts) * [axis.scale(path, METRES_PER) for axis in axes]
-    rows = np.column_stack([time_s, position_m])
-    for row, index in np.argwhere(np.isnan(rows))[:1]:
-        raise UavMecError(
-            f"{path}, line {lines[row]}: no value for '{[time_column, *axes][index].name}'; "
-            "fill it in or remove the row"
+    path: Path
+    time_s: FloatArray
+    position_m: FloatArray
+    read_as: dict[str, str]
+    warnings: list[str]
+
+
+def path_options(given: Mapping[str, Any] | None) -> PathOptions:
+    """Checked options from dotted or nested keys."""
+    options: dict[str, Any] = {"columns": {}}
+    for name, value in leaves(given or {}):
+        if (key := name.strip().lower()) not in setting_keys(PathOptions):
+            raise UavMecError(
+                f"unknown path option {name!r}; {suggest(key, setting_keys(PathOptions))}"
+            )
+        (options["columns"] if "." in key else options)[key.removeprefix("columns.")] = value
+    try:
+        return PathOptions.model_validate(options)
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = first["msg"].removeprefix("Value error, ")
+        raise UavMecError(f"path option {first['loc'][0]}: {problem}") from None
+
+
+def read_path(path: Path, options: PathOptions) -> FlightLog:
+    """The flight in a table or a GPX track. Degrees become metres from its first position."""
+    if path.is_dir():
+        raise UavMecError(f"{path} is a folder; name the file of one flight")
+    samples = read_samples(path, options)
+    _keep_one_aircraft(samples, options)
+    if "z" in samples.extra and np.isnan(samples.extra["z"]).all():
+        del samples.extra["z"]
+    if "z" in samples.extra:
+        samples.skip_lacking("height", np.isnan(samples.extra["z"]))
+    is_log = samples.coordinates not in (None, "xy") or len(samples.time_s) >= _LEAST_LOG_ROWS
+    if not len(samples.time_s) or (samples.lost and not is_log):
+        raise samples.refuse(
+            f"rows lack values ({samples.skipped_text}); fill them in or remove them"
         )
-    rows, first_seen = np.unique(rows, axis=0, return_index=True)
-    _check_steps(path, rows, np.array(lines)[first_seen], times.is_clock)
-    position_m = np.full((len(rows), 3), np.nan)
-    position_m[:, : len(axes)] = rows[:, 1:]
-    return rows[:, 0].copy(), position_m
+    origin_deg = locate(samples, at_start=True)
+    if not len(samples.time_s):
+        raise samples.refuse("no row has a GPS fix; check that it is the right file")
+    rows = np.column_stack([samples.time_s, samples.position, _heights_m(samples, options)])
+    keep = np.unique(np.nan_to_num(rows), axis=0, return_index=True)[1]
+    samples.take(keep)
+    rows = rows[keep] - [samples.time_s[0], 0, 0, 0]
+    check_speeds(samples)
+    _check_steps(samples, rows)
+    if origin_deg:
+        where = "longitude {:.6f}, latitude {:.6f}".format(*origin_deg)
+        samples.read_as["origin"] = f"{where}, the first position; x east, y north"
+    samples.read_as["rows"] = f"{len(rows):,} over {rows[-1, 0]:g} s"
+    samples.warnings += [f"rows were skipped: {samples.skipped_text}"] * bool(samples.skipped)
+    samples.read_as.pop("id", None)
+    return FlightLog(
+        path,
+        rows[:, 0].copy(),
+        rows[:, 1:],
+        {"form": samples.form} | samples.read_as,
+        samples.warnings,
+    )
 
 
-def _columns(table: TextTable) -> list[Column]:
-    found = {role: find_column(table.path, table.columns, keys) for role, keys in _KEYS.items()}
-    missing = [role for role in ("time", "x", "y") if found[role] is None]
-    if missing:
-        names = ", ".join(column.name for column in table.columns)
-        raise UavMecError(
-            f"{table.path} has no column for {', '.join(missing)} "
-            f"({f'it has {names:.200}' if table.has_header else 'it has no header'}); "
-            "head the columns time, x, y and z, in seconds and metres"
+def _keep_one_aircraft(samples: Samples, options: PathOptions) -> None:
+    names = {samples.names[n]: n for n in np.unique(samples.vehicle)}
+    if options.aircraft in names:
+        samples.take(samples.vehicle == names[options.aircraft])
+    elif len(names) > 1 or options.aircraft is not None:
+        raise samples.refuse(
+            f"it holds the ids {', '.join(names):.200}; choose one, as in "
+            + options.advice("aircraft", next(iter(names), ""))
         )
-    return [column for column in found.values() if column]
 
 
-def _check_steps(path: Path, rows: FloatArray, lines: np.ndarray, is_clock: bool) -> None:
+def _heights_m(samples: Samples, options: PathOptions) -> FloatArray:
+    """Heights above the road, or NaN if the file has none."""
+    advice, column = options.advice, samples.columns.get("z")
+    if column is None or "z" not in samples.extra:
+        samples.read_as["height"] = "none, so uav.altitude_m"
+        if options.columns.z is None:
+            _ask_for_height(samples, samples.unused)
+        return np.full(len(samples.time_s), np.nan)
+    on_plane = samples.coordinates == "xy"
+    unit = options.height_unit or column.unit or (on_plane and options.length_unit)
+    in_feet = [c for c in (samples.columns["x"], *samples.unused) if c.unit == "ft"]
+    if not unit and in_feet:
+        raise samples.refuse(
+            f"{column.title} names no unit, and {in_feet[0].title} is in feet; set "
+            f"{advice('height_unit', 'ft')} or {advice('height_unit', 'm')}"
+        )
+    unit_m = METRES_PER.get(unit or "m") or column.scale(samples.path, METRES_PER)
+    is_down = (
+        options.z_axis == "down" if options.z_axis else re.search("down|^p(os)?d$", column.key)
+    )
+    height_m: FloatArray = samples.extra["z"] * (-unit_m if is_down else unit_m)
+    samples.read_as["height"] = (
+        column.title + f", × {unit_m:g} m" + ", pointing down" * bool(is_down)
+    )
+    if height_m.max() < 1 and height_m.min() < -1 and options.ground_m is None:
+        turn = [advice("z_axis", "up" if is_down else "down")]
+        swap = [advice(f"columns.{a}", samples.columns[b].choice) for a, b in ("xy", "yx")]
+        north = f" (if x is north, also {' and '.join(swap)})" * (samples.columns["x"].key == "x")
+        raise samples.refuse(
+            f"the heights are below the road; if the axis is reversed, set {turn[0]}{north}"
+        )
+    is_sea = re.search("msl|sea|ellips", column.key)
+    may_be_sea = not on_plane and re.fullmatch(
+        r"(gps|osd)?(alt|altitude|ele|elevation)", column.key
+    )
+    if options.ground_m is not None:
+        samples.read_as["height"] += f", minus {options.ground_m:g} m"
+    elif is_sea or (may_be_sea and height_m.min() > 1):
+        doubt = (
+            f"{column.title} may be above sea level; give the road's own height, as in "
+            f"{advice('ground_m', f'{height_m[0]:g}')} if the log starts on the ground, or "
+            f"{advice('ground_m', 0)} if the heights are above the road"
+        )
+        if is_sea or height_m.min() > _HIGHEST_FLOOR_M:
+            raise samples.refuse(doubt)
+        samples.warnings.append(f"heights were taken as above the road, but {doubt}")
+    return height_m - (options.ground_m or 0)
+
+
+def _ask_for_height(samples: Samples, unused: list[Column]) -> None:
+    advice = samples.settings.advice
+    none = f"{advice('columns.z', 'none')} to fly at uav.altitude_m"
+    for column in unused:
+        if _HEIGHT_LIKE.search(column.key):
+            raise samples.refuse(
+                f"{column.title} may be the height; set {advice('columns.z', column.choice)}, "
+                f"or {none}"
+            )
+    if unused:
+        samples.warnings.append(
+            f"no height was found among {', '.join(column.title for column in unused):.200}; set "
+            f"{advice('columns.z', 'COLUMN')} if one is, or {none}"
+        )
+
+
+def _check_steps(samples: Samples, rows: FloatArray) -> None:
     """Refuse what no aircraft flies, since it means that the times were not meant as read."""
+    advice, lines = samples.settings.advice, samples.extra.get("line")
     step_s = np.diff(rows[:, 0])
-    step_m = np.linalg.norm(np.diff(rows[:, 1:], axis=0), axis=1)
+    step_m = np.linalg.norm(np.nan_to_num(np.diff(rows[:, 1:], axis=0)), axis=1)
     problems = {
         "two positions at one time; remove one, or write the times with more digits": step_s == 0,
-        f"a step at over {_MAX_SPEED_MPS:g} m/s; if the times are not seconds or the positions "
-        "not metres, name the unit in the header, as in 'time (day)' or 'x (mm)'": (
+        f"a step at over {_MAX_SPEED_MPS:g} m/s; remove the faulty row, or name the unit, as in "
+        f"{advice('time_unit', 'day')} or {advice('length_unit', 'mm')}": (
             step_m > _MAX_SPEED_MPS * step_s
         ),
-        "clock times that may run past midnight; add the date": is_clock & (step_s > _HALF_DAY_S),
     }
     for problem, steps in problems.items():
         for step in np.flatnonzero(steps)[:1]:
-            raise UavMecError(f"{path}, lines {lines[step]} and {lines[step + 1]}: {problem}")
+            where = (
+                f"at {rows[step, 0]:g} s"
+                if lines is None
+                else f"lines {lines[step]} and {lines[step + 1]}"
+            )
+            raise samples.refuse(f"{where}: {problem}")

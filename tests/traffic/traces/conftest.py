@@ -185,6 +185,14 @@ class Traces:
     def read(self, content, **traffic):
         return read_trace(self.scenario(content, **traffic).traffic)
 
+    def assert_pattern(self, trace):
+        """`trace` is `pattern()`, wherever its origin is."""
+        rows = np.array(sorted(pattern(), key=lambda row: row[1]))
+        assert (trace.vehicles, trace.first_s.tolist()) == (8, list(range(0, 16, 2)))
+        assert (trace.last_s == 40).all()
+        expected_m = rows[:, 2] + 1j * rows[:, 3]
+        np.testing.assert_allclose(trace.place_m - trace.place_m[0], expected_m + 60, atol=0.05)
+
     def episodes(self, scenario):
         """The motion as seen from the start of the UAV, in episodes of each stream."""
         seen = []

@@ -123,7 +123,7 @@ def test_a_trace_may_cross_the_date_line(traces):
         ("time,id,x,y", 1000, 1, "time_unit"),
         ("time,id,x,y", 1 / 86400, 1, "time_unit"),
         ("time,id,Local_X,Local_Y", 1, 1, "length_unit"),
-        ("time,id,x,y", 60, 60, "max_gap_s"),
+        ("time,id,x,y", 3600, 3600, "max_gap_s"),
         ("time,id,lat,lon", 1, 10, "coordinates"),
     ],
 )

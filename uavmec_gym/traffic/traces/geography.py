@@ -1,12 +1,9 @@
 """Longitude and latitude: telling them from metres, and laying them on a plane."""
 
-from pathlib import Path
-
 import numpy as np
 
-from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario.traffic_settings import Coordinates
-from uavmec_gym.traffic.traces.samples import Samples
+from uavmec_gym.traffic.traces.samples import WAY_IN, Samples
 from uavmec_gym.types import FloatArray
 
 # WGS 84.
@@ -16,10 +13,33 @@ _ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 _MAX_RANGE_M = 500e3
 # Over 200 m/s in degrees, and a standstill in metres.
 _MAX_DEGREES_PER_S = 0.002
+_MAX_DEGREES_PER_STEP = 0.2
+_MAX_MAGNITUDE = 1e10
 _BLOCK_ROWS = 100_000
+_ORDERS = ("lon-lat", "lat-lon", "xy")
 
 
-def infer_coordinates(path: Path, samples: Samples) -> Coordinates:
+def locate(samples: Samples, *, at_start: bool = False) -> tuple[float, float] | None:
+    """Sort the rows by vehicle and time, and put them in metres.
+
+    For degrees, returns the longitude and latitude of (0, 0): the median position, or the first.
+    """
+    samples.take(np.lexsort((samples.time_s, samples.vehicle)))
+    samples.time_s = np.round(samples.time_s - samples.time_s.min(), 6)
+    if max(samples.time_s.max(), np.abs(samples.position).max()) > _MAX_MAGNITUDE:
+        advice = samples.settings.advice
+        raise samples.refuse(
+            f"a time or position is beyond {_MAX_MAGNITUDE:g} s or m; remove that row, or name "
+            f"the units, as in {advice('time_unit', 'ns')} or {advice('length_unit', 'mm')}"
+        )
+    coordinates = samples.coordinates or _infer_coordinates(samples)
+    assumed = coordinates == "xy" and not (samples.coordinates or samples.is_sumo)
+    samples.read_as["coordinates"] = "xy, taken to be metres" if assumed else coordinates
+    samples.coordinates = coordinates
+    return None if coordinates == "xy" else _project(samples, at_start)
+
+
+def _infer_coordinates(samples: Samples) -> Coordinates:
     """What the positions are, from their range and speed. `samples` is sorted."""
     largest = np.abs(samples.position).max(axis=0)
     if largest.max() > 180 or largest.min() > 90:
@@ -27,35 +47,48 @@ def infer_coordinates(path: Path, samples: Samples) -> Coordinates:
     step_s = np.diff(samples.time_s)
     step = np.hypot(*np.diff(samples.position, axis=0).T)
     moves = (np.diff(samples.vehicle) == 0) & (step_s > 0) & (step > 0)
-    if not moves.any() or np.median(step[moves] / step_s[moves]) > _MAX_DEGREES_PER_S:
+    is_slow = moves.any() and np.median(step[moves] / step_s[moves]) <= _MAX_DEGREES_PER_S
+    is_named = "x" in samples.columns and samples.columns["x"].unit == "deg"
+    if not is_named and not (is_slow and np.median(step[moves]) <= _MAX_DEGREES_PER_STEP):
         return "xy"
     if samples.is_sumo or largest[0] > 90:
         return "lon-lat"
     if largest[1] > 90:
         return "lat-lon"
     first, second = samples.position[0]
-    raise UavMecError(
-        f"{path}: positions such as ({first:g}, {second:g}) look like degrees, and either could "
-        "be the latitude; set traffic.coordinates to lon-lat or lat-lon (or xy, if they are not)"
+    lon_lat, lat_lon, xy = (samples.settings.advice("coordinates", c) for c in _ORDERS)
+    raise samples.refuse(
+        f"positions such as ({first:g}, {second:g}) look like degrees, and either could be the "
+        f"latitude; set {lon_lat} or {lat_lon}, or {xy} if they are not degrees"
     )
 
 
-def project(path: Path, samples: Samples, coordinates: Coordinates) -> tuple[float, float]:
-    """Turn degrees into metres east and north of the median position, and return that."""
-    if coordinates == "lat-lon":
+def _project(samples: Samples, at_start: bool) -> tuple[float, float]:
+    """Turn degrees into metres east and north of an origin, and return that."""
+    if samples.coordinates == "lat-lon":
         samples.position = samples.position[:, ::-1]
     outside = np.asarray((np.abs(samples.position) > [360, 90]).any(axis=1))
     if outside.mean() > 0.5:
         longitude, latitude = samples.position[outside.argmax()]
-        raise UavMecError(
-            f"{path}: longitude {longitude:g}, latitude {latitude:g} is not on Earth; set "
-            "traffic.coordinates, and traffic.columns.x and .y if the header has them swapped"
+        advice, x, y = samples.settings.advice, samples.columns.get("x"), samples.columns.get("y")
+        cure = f"if they are metres, set {advice('coordinates', 'xy')}"
+        if abs(longitude) <= 90 and abs(latitude) <= 360:
+            swap = [advice("coordinates", _ORDERS[samples.coordinates == "lon-lat"])]
+            swap += [advice(f"columns.{a}", c.choice) for a, c in (("x", x), ("y", y)) if c]
+            cure += f"; if they are swapped, set {' and '.join(swap)}"
+        elif abs(longitude) > 1e6:
+            cure += f"; if they are degrees times a power of ten, {WAY_IN}"
+        raise samples.refuse(
+            f"longitude {longitude:g}, latitude {latitude:g} is not on Earth; {cure}"
         )
     samples.skip(outside | ~samples.position.any(axis=1), "no GPS fix: (0, 0) or out of range")
     if not len(samples.position):
         return 0.0, 0.0
     # A value from the data, since the mean of -179.9 and 179.9 is on the wrong side of the world.
     origin_deg = np.quantile(samples.position, 0.5, axis=0, method="lower")
+    if at_start:
+        near = np.linalg.norm(east_north_up_m(samples.position, origin_deg), axis=1) <= _MAX_RANGE_M
+        origin_deg = samples.position[near.argmax()].copy()
     far = np.empty(len(samples.position), bool)
     for start in range(0, len(far), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)

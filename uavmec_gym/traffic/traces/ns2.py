@@ -11,6 +11,7 @@ import numpy as np
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.decoding import open_text
+from uavmec_gym.scenario.traffic_settings import ReadSettings
 from uavmec_gym.traffic.traces.samples import IntArray, Labels, Samples
 from uavmec_gym.types import FloatArray
 
@@ -34,9 +35,10 @@ class _Script:
     skipped: Counter[str] = field(default_factory=Counter)
 
 
-def read_ns2(path: Path) -> Samples:
+def read_ns2(path: Path, settings: ReadSettings) -> Samples:
     """Each node's way, from its first command to the end of its last."""
-    script = _parse(path)
+    labels = Labels()
+    script = _parse(path, labels)
     node, moves = np.frombuffer(script.nodes, np.int32), np.frombuffer(script.moves).reshape(-1, 4)
     order = np.lexsort((-moves[:, 3], moves[:, 0], node))
     node, moves = node[order], moves[order]
@@ -44,16 +46,16 @@ def read_ns2(path: Path) -> Samples:
     del script, order
     if idle := len(starts.keys() - set(np.unique(node).tolist())):
         skipped["a node that never moves"] += idle
-    if _are_samples(node, moves, starts):
-        form = "ns-2 mobility (setdest as position samples)"
-        return Samples(form, moves[:, 0], node, moves[:, 1:3], skipped=skipped)
-    node, points = _follow(node, moves, starts)
-    form = "ns-2 mobility (setdest as commands)"
-    return Samples(form, points[:, 0], node, points[:, 1:], continuous=True, skipped=skipped)
+    commands = not _are_samples(node, moves, starts)
+    node, points = _follow(node, moves, starts) if commands else (node, moves)
+    form = f"ns-2 mobility (setdest as {'commands' if commands else 'position samples'})"
+    samples = Samples(path, settings, form, points[:, 0], node, points[:, 1:3], skipped=skipped)
+    samples.continuous, samples.names = commands, list(labels.names)
+    return samples
 
 
-def _parse(path: Path) -> _Script:
-    script, labels = _Script(), Labels()
+def _parse(path: Path, labels: Labels) -> _Script:
+    script = _Script()
     half_set: dict[tuple[int, float], list[float]] = {}
     with open_text(path) as stream:
         for number, line in enumerate(stream.lines(), 1):

@@ -1,24 +1,37 @@
-"""Read a trace file, whose form is recognised from its content."""
+"""Read a trace or a flight log, whose form is recognised from its content."""
 
 import functools
+import re
+import stat
+import time
 from pathlib import Path
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files import parquet
 from uavmec_gym.files.columns import METRES_PER, SECONDS_PER
 from uavmec_gym.files.decoding import open_text, read_bytes
-from uavmec_gym.files.table import TextTable
-from uavmec_gym.scenario.traffic_settings import Traffic
-from uavmec_gym.traffic.traces import ns2
+from uavmec_gym.files.folder import FolderTable, files_in
+from uavmec_gym.files.table import Table, TextTable
+from uavmec_gym.scenario.traffic_settings import ReadSettings, Traffic
+from uavmec_gym.traffic.traces import ns2, side_files
 from uavmec_gym.traffic.traces.cleaning import clean
 from uavmec_gym.traffic.traces.layouts import known_keys
-from uavmec_gym.traffic.traces.samples import Samples
-from uavmec_gym.traffic.traces.sumo_xml import read_sumo_xml
+from uavmec_gym.traffic.traces.samples import WAY_IN, Samples
 from uavmec_gym.traffic.traces.tabular import read_table
 from uavmec_gym.traffic.traces.trace import Trace
+from uavmec_gym.traffic.traces.xml_forms import GpxTable, read_sumo_xml
 
 _HEAD_CHARACTERS = 65_536
 _CACHED_TRACES = 4
+# Every episode asks for the trace, and a folder may hold thousands of files.
+_FOLDER_CHECK_S = 5
+_GPX = re.compile(r"<(\w+:)?gpx[\s>]", re.IGNORECASE)
+_UNREAD_FORMS = {
+    r"\AULog": "a PX4 ULog; give the vehicle_local_position table that `ulog2csv` writes, or",
+    r"\A(FMT,|£•€)": "an ArduPilot log; export its POS messages alone as CSV, or",
+    r"""\A(\{\s*"|\[\s*[\[{])""": "JSON;",
+    r"\Atrack_id; *type; *traveled_d": "pNEUMA, with a whole trip in each row;",
+}
 
 
 def read_trace(traffic: Traffic) -> Trace:
@@ -27,36 +40,76 @@ def read_trace(traffic: Traffic) -> Trace:
         raise UavMecError("traffic.file is not set; give it the path of a trace")
     try:
         status = Path(traffic.file).stat()
+        stamp = f"{status.st_size} {status.st_mtime_ns}"
+        if stat.S_ISDIR(status.st_mode):
+            stamp = _recent_stamp(traffic.file, stamp, time.monotonic() // _FOLDER_CHECK_S)
     except OSError as error:
         raise UavMecError(
             f"traffic.file: cannot read {traffic.file}: {error.strerror}. Check the path."
         ) from None
-    return _read(traffic.file, status.st_size, status.st_mtime_ns, traffic)
+    return _read(traffic.file, stamp, traffic)
+
+
+def trace_files(path: Path) -> list[Path]:
+    """Every file that reading `path` may open: those of a folder, or a file and its side files."""
+    return files_in(path) if path.is_dir() else [path, *side_files.beside(path).values()]
+
+
+def trace_stamp(path: Path) -> str:
+    """A text that changes when any of the trace's files does."""
+    return " ".join(f"{s.st_size} {s.st_mtime_ns}" for s in map(Path.stat, trace_files(path)))
 
 
 @functools.lru_cache(maxsize=_CACHED_TRACES)
-def _read(file: str, size: int, modified_ns: int, traffic: Traffic) -> Trace:
-    path = Path(file)
-    return clean(path, _samples(path, traffic), traffic)
+def _recent_stamp(folder: str, own_stamp: str, period: float) -> str:
+    return trace_stamp(Path(folder))
 
 
-def _samples(path: Path, traffic: Traffic) -> Samples:
-    if read_bytes(path, len(parquet.MAGIC)) == parquet.MAGIC:
-        return read_table(parquet.ParquetTable(path), traffic)
-    with open_text(path) as stream:
-        head = stream.text.read(_HEAD_CHARACTERS).lstrip()
-    if head.startswith("<"):
-        return _with_settings(read_sumo_xml(path), traffic)
-    if ns2.SIGNATURE.search(head):
-        return _with_settings(ns2.read_ns2(path), traffic)
-    return read_table(TextTable(path, known_keys(traffic)), traffic)
+@functools.lru_cache(maxsize=_CACHED_TRACES)
+def _read(file: str, stamp: str, traffic: Traffic) -> Trace:
+    return clean(read_samples(Path(file), traffic), traffic)
 
 
-def _with_settings(samples: Samples, traffic: Traffic) -> Samples:
-    """Apply the settings to a form that has no columns to name its units."""
-    samples.coordinates = traffic.coordinates or ("xy" if traffic.length_unit else None)
-    if traffic.length_unit and samples.coordinates == "xy":
-        samples.position = samples.position * METRES_PER[traffic.length_unit]
-    if traffic.time_unit:
-        samples.time_s = samples.time_s * SECONDS_PER[traffic.time_unit]
+def read_samples(path: Path, settings: ReadSettings) -> Samples:
+    """The rows of a file or folder in any form."""
+    open_table = functools.partial(_open_table, keys=known_keys(settings))
+    if path.is_dir():
+        files = [file for file in files_in(path) if not side_files.is_one(file)]
+        return read_table(FolderTable(path, files, open_table), settings)
+    head = _head(path)
+    if head.startswith("<") and not _GPX.search(head):
+        samples = read_sumo_xml(path, settings)
+    elif ns2.SIGNATURE.search(head):
+        samples = ns2.read_ns2(path, settings)
+    else:
+        return read_table(open_table(path), settings)
+    # These forms have no columns to name their units.
+    samples.coordinates = settings.coordinates or ("xy" if settings.length_unit else None)
+    if settings.length_unit and samples.coordinates == "xy":
+        samples.unit_m = METRES_PER[settings.length_unit]
+        samples.position = samples.position * samples.unit_m
+    if settings.time_unit:
+        samples.unit_s = SECONDS_PER[settings.time_unit]
+        samples.time_s = samples.time_s * samples.unit_s
     return samples
+
+
+def _head(path: Path) -> str:
+    if read_bytes(path, len(parquet.MAGIC)) == parquet.MAGIC:
+        return parquet.MAGIC.decode()
+    with open_text(path) as stream:
+        return stream.text.read(_HEAD_CHARACTERS).lstrip()
+
+
+def _open_table(path: Path, keys: set[str]) -> Table:
+    head = _head(path)
+    if head == parquet.MAGIC.decode():
+        return parquet.ParquetTable(path)
+    if head.startswith("<") and _GPX.search(head):
+        return GpxTable(path)
+    if head.startswith("<") or ns2.SIGNATURE.search(head):
+        raise UavMecError(f"{path} is XML or ns-2, which is not read from a folder; name one file")
+    for signature, form in _UNREAD_FORMS.items():
+        if re.search(signature, head):
+            raise UavMecError(f"{path} is in a form that is not read: {form} {WAY_IN}")
+    return TextTable(path, keys)

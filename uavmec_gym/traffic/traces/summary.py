@@ -9,7 +9,10 @@ from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.traffic.seeds import Stream
 from uavmec_gym.traffic.traces.drawing import stream_groups
+from uavmec_gym.traffic.traces.reading import read_trace
 from uavmec_gym.traffic.traces.trace import Trace
+
+_FAR_WIDER = 2
 
 
 def summarise(trace: Trace, scenario: Scenario) -> dict[str, Any]:
@@ -33,8 +36,27 @@ def summarise(trace: Trace, scenario: Scenario) -> dict[str, Any]:
     try:
         streams = {stream: _stream(trace, scenario, stream) for stream in get_args(Stream)}
     except UavMecError as error:
-        return summary | {"streams": {}, "problem": str(error)}
-    return summary | {"streams": streams, "problem": None}
+        return summary | {"streams": {}, "problem": str(error), "warnings": list(trace.warnings)}
+    return summary | {"streams": streams, "problem": None, "warnings": _warnings(trace, scenario)}
+
+
+def trace_warnings(scenario: Scenario) -> list[str]:
+    """What a user who trains or evaluates on the scenario's trace, if it has one, should know."""
+    if scenario.traffic.file is None:
+        return []
+    trace = read_trace(scenario.traffic)
+    return [f"{trace.path.name}: {warning}." for warning in _warnings(trace, scenario)]
+
+
+def _warnings(trace: Trace, scenario: Scenario) -> list[str]:
+    asked_m = scenario.traffic.group_radius_m
+    radius_m = max(stream_groups(trace, scenario, stream).limit_m for stream in get_args(Stream))
+    wide = (
+        f"an episode's vehicles are up to {radius_m:,.0f} m apart, though traffic.group_radius_m "
+        f"is {asked_m:g}, so one UAV may not reach them all; lower vehicles.count, use denser "
+        f"traffic, or accept it with traffic.group_radius_m={math.ceil(radius_m)}"
+    )
+    return [*trace.warnings, *[wide] * (radius_m > _FAR_WIDER * asked_m)]
 
 
 def _stream(trace: Trace, scenario: Scenario, stream: Stream) -> dict[str, Any]:

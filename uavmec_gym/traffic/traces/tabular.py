@@ -1,100 +1,165 @@
-"""Samples from a table: SUMO's CSV and Parquet, NGSIM, highD, INTERACTION, GPS logs."""
+"""Samples from a table: SUMO's, those of data sets, GPS logs and flight logs."""
 
-import re
+import contextlib
+import functools
 from collections import defaultdict
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.files.columns import METRES_PER, SECONDS_PER, Column, find_column
+from uavmec_gym.files.columns import METRES_PER, SECONDS_PER, Column
+from uavmec_gym.files.folder import FolderTable
 from uavmec_gym.files.numbers import MISSING, NumberReader
-from uavmec_gym.files.table import Chunk, Table, TextTable
-from uavmec_gym.files.times import TimeReader
-from uavmec_gym.scenario.traffic_settings import Traffic
-from uavmec_gym.traffic.traces.layouts import NGSIM, POINT, SUMO, Layout, find_layout
-from uavmec_gym.traffic.traces.samples import NOT_A_VEHICLE, BoolArray, IntArray, Labels, Samples
+from uavmec_gym.files.table import Chunk, Table
+from uavmec_gym.files.times import Clock, TimeReader
+from uavmec_gym.scenario.traffic_settings import PathOptions, ReadSettings
+from uavmec_gym.traffic.traces import classes, rivals, side_files
+from uavmec_gym.traffic.traces.layouts import (
+    ARGOVERSE,
+    KEYS,
+    NGSIM,
+    POINT,
+    SUMO,
+    Layout,
+    find_layout,
+)
+from uavmec_gym.traffic.traces.samples import IntArray, Labels, Samples
 from uavmec_gym.types import FloatArray
 
-_ON_FOOT = re.compile(r"pedestrian.*|person|default_(ped|container)type", re.IGNORECASE)
-_NGSIM_FRAME_RATE_HZ = 10.0
-_CAR_LENGTHS_M = (3.0, 7.0)
+_FRAME_RATES_HZ = {NGSIM: 10.0, ARGOVERSE: 10.0}
+_CAR_LENGTHS = {"m": (3.0, 7.0), "ft": (13.0, 18.0)}
 _BETWEEN_RECORDINGS_S = 60.0
+# A column with more values numbers the rows, and its names would fill the memory.
+_MAX_RIVAL_IDS = 500_000
 
-Read = dict[str, NDArray[Any]]
 
-
-def read_table(table: Table, traffic: Traffic) -> Samples:
+def read_table(table: Table, settings: ReadSettings) -> Samples:
     """Every row that places a vehicle."""
-    layout = find_layout(table, traffic)
-    measures = [layout.extras[r] for r in ("width", "height", "length") if r in layout.extras]
-    numbers = NumberReader(table, [layout.time, layout.x, layout.y, *measures])
-    times = TimeReader(table, layout.time, numbers, layout.extras.get("date"))
-    unit_s = _time_unit_s(table.path, layout, traffic) if not times.is_text else None
-    unit_m = _length_unit_m(table, layout, traffic, numbers)
-    labels: dict[str, Labels] = defaultdict(lambda: Labels(MISSING))
-    parts: dict[str, list[NDArray[Any]]] = defaultdict(list)
-    wanted = [*times.columns, layout.id, layout.x, layout.y, *layout.extras.values()]
-    for chunk in table.chunks(wanted):
-        times.add(chunk)
-        for name, values in _read_chunk(chunk, layout, numbers, labels).items():
-            parts[name].append(values)
-    if not parts:
-        raise UavMecError(f"{table.path} has a header but no rows; expected one for each sample")
-    read = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
-    time_s, unit_s = times.seconds(
-        unit_s, traffic.date_order, "set traffic.date_order to day-first or month-first"
-    )
-    read["position"] *= unit_m
-    names_a_length = traffic.length_unit or layout.form == NGSIM or layout.x.unit in METRES_PER
+    layout = find_layout(table, settings)
+    rows = _Rows(table, layout)
+    unit_m = _length_unit_m(table, layout, settings)
+    read = rows.read()
+    clock, *others = _clocks(table, layout, settings, rows.times)
+    names_a_length = settings.length_unit or layout.form == NGSIM or layout.x.unit in METRES_PER
+    position = read.pop("position")
+    position *= unit_m
     samples = Samples(
+        table.path,
+        settings,
         layout.form,
-        time_s,
-        read["id"],
-        read["position"],
+        clock.values,
+        read.pop("file"),
+        position,
         layout.coordinates or ("xy" if names_a_length else None),
         is_sumo=layout.form == SUMO,
-        read_as={
-            "time": f"{_title(layout.time)}, {'as text' if times.is_text else f'× {unit_s:g} s'}",
-            "id": _title(layout.id),
-            "position": " and ".join(map(_title, dict.fromkeys([layout.x, layout.y])))
-            + (f", × {unit_m[0]:g} m" if unit_m[0] != 1 else ""),
-        },
+        unit_m=unit_m[0],
+        columns={"x": layout.x, "y": layout.y} | _witnesses(table, layout, settings),
+        unused=[column for column in layout.columns if column not in rows.wanted],
+        extra=read,
     )
-    kept = _skip_unusable(samples, read)
-    if "recording" in read and len(labels["recording"].names) > 1 and kept.any():
-        _line_up(samples, read["recording"][kept])
+    samples.read_as = {
+        "time": clock.column.title,
+        "position": " and ".join(column.title for column in dict.fromkeys([layout.x, layout.y]))
+        + (f", × {unit_m[0]:g}{' m' * (layout.x.unit != 'dege7')}" if unit_m[0] != 1 else ""),
+    }
+    _identify(samples, rows, clock.is_dated)
+    for other in others:
+        clock = rivals.choose_clock(samples, clock, other)
+    _set_times(samples, clock)
+    del clock, others
+    _skip_unusable(samples, rows)
+    if "recording" in samples.extra and len(samples.time_s):
+        _line_up(samples, samples.extra.pop("recording"))
+    if isinstance(table, FolderTable):
+        samples.form += f", {len(table.tables):,} files"
+        if left := table.left_out:
+            samples.warnings.append(f"files left out: {len(left):,} (the first: {left[0]})")
     return samples
 
 
-def _read_chunk(
-    chunk: Chunk, layout: Layout, numbers: NumberReader, labels: dict[str, Labels]
-) -> Read:
-    extras = {role: chunk.cells[column.index] for role, column in layout.extras.items()}
-    if layout.x == layout.y:
-        position = _read_points(chunk, layout.x, numbers)
-    else:
-        position = np.stack([numbers.read(chunk, layout.x), numbers.read(chunk, layout.y)], axis=1)
-    if "width" in extras:
-        # highD gives a corner of the vehicle's box.
-        for axis, role in enumerate(("width", "height")):
-            position[:, axis] += numbers.read(chunk, layout.extras[role]) / 2
-    read: Read = {
-        "position": position,
-        "id": labels["id"].of(chunk.cells[layout.id.index]),
-        "line": np.array(chunk.lines, np.int32),
-    }
-    if "recording" in extras:
-        read["recording"] = labels["recording"].of(extras["recording"])
-    if "kind" in extras:
-        on_foot = {kind for kind in set(extras["kind"]) if _ON_FOOT.fullmatch(kind.strip(" ."))}
-        read["on_foot"] = np.array([kind in on_foot for kind in extras["kind"]])
-    for role in extras.keys() & {"lane", "edge"}:
-        read[role] = np.array([cell.strip().lower() not in MISSING for cell in extras[role]])
-    return read
+class _Rows:
+    """One pass over a table. A column that only checks another is given up if it cannot be read."""
+
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self.table, self.layout, extras = table, layout, layout.extras
+        measures = [extras[role] for role in ("width", "height", "z") if role in extras]
+        self.numbers = NumberReader(table, [layout.clocks[0], layout.x, layout.y, *measures])
+        self._speeds = [extras[r] for r in ("speed",) if r in extras]
+        if not self._speeds and extras.keys() >= {"vx", "vy"}:
+            self._speeds = [extras["vx"], extras["vy"]]
+        self._checking = NumberReader(table, [*layout.clocks, layout.x, *self._speeds])
+        self.times = {
+            column: TimeReader(
+                table, column, self._checking if n else self.numbers, extras.get("date")
+            )
+            for n, column in enumerate(layout.clocks)
+        }
+        self.texts = {f"id {column.index}": column for column in layout.ids if column}
+        self.texts |= {f"kind {column.index}": column for column in layout.kinds}
+        self.texts |= {role: extras[role] for role in ("recording", "scene") if role in extras}
+        self.wanted = [*layout.clocks, layout.x, layout.y, *self.texts.values(), *extras.values()]
+        self.labels: dict[str, Labels] = defaultdict(lambda: Labels(MISSING))
+        self._side_classes = functools.lru_cache(1)(side_files.classes)
+
+    def read(self) -> dict[str, NDArray[Any]]:
+        """An array for each role that every row has."""
+        chunks = 0
+        parts: dict[str, list[NDArray[Any]]] = defaultdict(list)
+        for chunk in self.table.chunks(self.wanted):
+            chunks += 1
+            for role, values in self._read_chunk(chunk).items():
+                parts[role].append(values)
+        if not parts:
+            raise UavMecError(
+                f"{self.table.path} has a header but no rows; add one for each sample"
+            )
+        return {r: np.concatenate(parts.pop(r)) for r in list(parts) if len(parts[r]) == chunks}
+
+    def _read_chunk(self, chunk: Chunk) -> dict[str, NDArray[Any]]:
+        layout, numbers, extras = self.layout, self.numbers, self.layout.extras
+        for column, times in list(self.times.items()):
+            try:
+                times.add(chunk)
+            except UavMecError:
+                if column == layout.clocks[0]:
+                    raise
+                del self.times[column]
+        if layout.x == layout.y:
+            position = _read_points(chunk, layout.x, numbers)
+        else:
+            position = np.stack(
+                [numbers.read(chunk, axis) for axis in (layout.x, layout.y)], axis=1
+            )
+        if "width" in extras:
+            # highD gives a corner of the vehicle's box.
+            for axis, role in enumerate(("width", "height")):
+                position[:, axis] += numbers.read(chunk, extras[role]) / 2
+        read: dict[str, NDArray[Any]] = {
+            "position": position,
+            "line": np.array(chunk.lines, np.int32),
+            "file": np.full(len(position), self.labels["file"][str(chunk.path)], np.int32),
+        }
+        for role, column in self.texts.items():
+            if len(self.labels[role]) < _MAX_RIVAL_IDS or len(layout.ids) == 1 or role[:2] != "id":
+                read[role] = self.labels[role].of(chunk.cells[column.index])
+        if (track := layout.ids[0]) and "tracks" in chunk.path.name.lower():
+            known = self._side_classes(chunk.path)
+            kinds = (known.get(cell.strip(), "") for cell in chunk.cells[track.index])
+            read["kind beside"] = self.labels["kind beside"].of(kinds)
+        if "z" in extras:
+            read["z"] = numbers.read(chunk, extras["z"])
+        try:
+            if speeds := [self._checking.read(chunk, column) for column in self._speeds]:
+                read["speed"] = np.linalg.norm(speeds, axis=0)
+        except UavMecError:
+            self._speeds = []
+        for role in extras.keys() & {"lane", "edge"}:
+            cells = chunk.cells[extras[role].index]
+            read[role] = np.array([cell.strip().lower() not in MISSING for cell in cells])
+        return read
 
 
 def _read_points(chunk: Chunk, column: Column, numbers: NumberReader) -> FloatArray:
@@ -108,32 +173,118 @@ def _read_points(chunk: Chunk, column: Column, numbers: NumberReader) -> FloatAr
     return np.stack([numbers.read(axis, column) for axis in axes], axis=1)
 
 
-def _skip_unusable(samples: Samples, read: Read) -> BoolArray:
-    no_id, no_position = samples.vehicle < 0, np.isnan(samples.position).any(axis=1)
-    on_foot = read.get("on_foot", np.zeros_like(no_id))
-    # SUMO gives people an edge and vehicles a lane; mesoscopic runs have no lanes at all.
-    if "edge" in read and "lane" in read and read["lane"].any():
-        on_foot |= read["edge"] & ~read["lane"]
-    reasons = {
-        "a time step with no vehicle": no_id & no_position,
-        NOT_A_VEHICLE: on_foot,
-        "no id (first in row {})": no_id,
-        "no position (first in row {})": no_position,
-        "no time (first in row {})": np.isnan(samples.time_s),
+def _clocks(
+    table: Table, layout: Layout, settings: ReadSettings, times: dict[Column, TimeReader]
+) -> list[Clock]:
+    """The best clock by its name, and the others that could be read."""
+    orders = (settings.advice("date_order", order) for order in ("day-first", "month-first"))
+    cure, clocks = f"set {' or '.join(orders)}", list[Clock]()
+    for column, reader in times.items():
+        unit_s = SECONDS_PER[settings.time_unit] if settings.time_unit and not clocks else None
+        # A path's `timestep` is in seconds.
+        named = column.key in KEYS["frame"] and (column.key, type(settings)) != (
+            "timestep",
+            PathOptions,
+        )
+        counts_frames = named or (settings.frame_rate_hz is not None and not clocks)
+        if counts_frames and not (unit_s or column.unit or reader.is_text):
+            rate_hz = settings.frame_rate_hz or _frame_rate_hz(table, layout)
+            if not rate_hz and not clocks:
+                raise UavMecError(
+                    f"{table.path}: {column.title} counts frames at an unknown rate; set "
+                    f"{settings.advice('frame_rate_hz', 'RATE')}, or keep the data set's "
+                    "NN_recordingMeta.csv beside NN_tracks.csv"
+                )
+            unit_s = 1 / rate_hz if rate_hz else None
+        with contextlib.suppress(*[UavMecError] * bool(clocks)):
+            clocks.append(reader.clock(unit_s, settings.date_order, cure))
+    return clocks
+
+
+def _frame_rate_hz(table: Table, layout: Layout) -> float | None:
+    tables = table.tables if isinstance(table, FolderTable) else [table]
+    rates_hz = {
+        _FRAME_RATES_HZ.get(layout.form) or side_files.frame_rate_hz(t.path) for t in tables
     }
-    kept = np.ones_like(no_id)
-    for reason, rows in reasons.items():
-        if (skipped := rows & kept).any():
-            samples.skipped[reason.format(read["line"][skipped.argmax()])] = int(skipped.sum())
-            kept &= ~rows
-    del read["position"], read["id"], read["line"]
-    samples.take(kept)
-    return kept
+    return rates_hz.pop() if len(rates_hz) == 1 else None
+
+
+def _identify(samples: Samples, rows: _Rows, is_dated: bool) -> None:
+    """Give each row its vehicle and its recording. Until now, `samples.vehicle` is its file."""
+    extra, file = samples.extra, samples.vehicle
+    if (scene := extra.pop("scene", None)) is not None and not is_dated:
+        extra.setdefault("recording", scene)
+    part = _pairs(file, extra["recording"] + 1) if "recording" in extra else file
+    own = {
+        c: extra.pop(f"id {c.index}", None) if c else np.zeros_like(file) for c in rows.layout.ids
+    }
+    ids = {column: _pairs(part, vehicle) for column, vehicle in own.items() if vehicle is not None}
+    column = rivals.choose_id(samples, ids)
+    samples.vehicle = ids[column]
+    samples.names = list(rows.labels[f"id {column.index}" if column else "file"].names)
+    said = column.title if column else "none, so a file is one vehicle"
+    if (first := rows.layout.ids[0]) not in (None, column):
+        said += f" ({first.title if first else ''} does not make tracks of the rows)"
+    samples.read_as = {"time": "", "id": said} | samples.read_as
+    # Files of several vehicles each, on clocks of their own, are separate recordings.
+    if file.any() and not is_dated and samples.vehicle.max() > file.max():
+        extra["recording"] = part
+
+
+def _pairs(part: IntArray, vehicle: IntArray) -> IntArray:
+    """A number for each vehicle of each part, and -1 for rows that have none."""
+    if not np.ptp(part):
+        return vehicle
+    known = vehicle >= 0
+    pairs = np.full(len(part), -1, np.int32)
+    keys = part[known].astype(np.int64) * (vehicle.max() + 1) + vehicle[known]
+    pairs[known] = np.unique(keys, return_inverse=True)[1]
+    return pairs
+
+
+def _set_times(samples: Samples, clock: Clock) -> None:
+    is_ngsim = samples.form == NGSIM and clock.column.key == "globaltime"
+    values, unit_s = clock.values, clock.unit_s or SECONDS_PER["ms" if is_ngsim else "s"]
+    samples.unit_s = None if clock.is_text else unit_s
+    how = "as text" if clock.is_text else f"× {unit_s:g} s"
+    samples.read_as["time"] = f"{clock.column.title}, {how}"
+    if unit_s == 1 and not clock.is_dated and not samples.is_sumo:
+        values = rivals.pass_midnight(samples, values, clock.is_text)
+    # Rounding to the microsecond removes the float error of times since 1970.
+    samples.time_s = np.round((values - np.fmin.reduce(values)) * unit_s, 6)
+
+
+def _skip_unusable(samples: Samples, rows: _Rows) -> None:
+    extra = samples.extra
+    is_empty = (samples.vehicle < 0) & np.isnan(samples.position).any(axis=1)
+    samples.skip(is_empty, "a time step with no vehicle", lost=False)
+    kinds = {role: list(rows.labels[role].names) for role in extra if role.startswith("kind")}
+    if not kinds.get("kind beside"):
+        kinds.pop("kind beside", None)
+        if any(column.key == "tracklifetime" for column in rows.layout.columns) and not kinds:
+            samples.warnings.append("people count as vehicles without NN_tracksMeta.csv beside it")
+    classes.skip_other_classes(samples, kinds)
+    has_both = {"vehiclex", "personx"} <= {column.key for column in rows.table.columns}
+    if samples.is_sumo and not has_both:
+        classes.skip_sumo_people(samples, next((extra[role] for role in kinds), None))
+    samples.skip_lacking("id", samples.vehicle < 0)
+    samples.skip_lacking("position", np.isnan(samples.position).any(axis=1))
+    samples.skip_lacking("time", np.isnan(samples.time_s))
+    kept = {
+        "z",
+        "speed",
+        "recording",
+        "pace group",
+        *["line"] * isinstance(samples.settings, PathOptions),
+    }
+    samples.extra = {role: values for role, values in extra.items() if role in kept}
 
 
 def _line_up(samples: Samples, recording: IntArray) -> None:
     """Play separate recordings one after another, so that their vehicles never meet."""
     present, index = np.unique(recording, return_inverse=True)
+    if len(present) == 1:
+        return
     first_s, last_s = np.full(len(present), np.inf), np.full(len(present), -np.inf)
     np.minimum.at(first_s, index, samples.time_s)
     np.maximum.at(last_s, index, samples.time_s)
@@ -142,69 +293,49 @@ def _line_up(samples: Samples, recording: IntArray) -> None:
     length_s = (last_s - first_s + _BETWEEN_RECORDINGS_S)[order]
     first_s[order] -= np.cumsum(length_s) - length_s
     samples.time_s = samples.time_s - first_s[index]
-    pairs = samples.vehicle.astype(np.int64) * len(order) + index
-    samples.vehicle = np.unique(pairs, return_inverse=True)[1].astype(np.int32)
     samples.read_as["recordings"] = f"{len(order)}, played one after another"
 
 
-def _time_unit_s(path: Path, layout: Layout, traffic: Traffic) -> float | None:
-    if not layout.counts_frames:
-        return SECONDS_PER[traffic.time_unit] if traffic.time_unit else None
-    usual_hz = _NGSIM_FRAME_RATE_HZ if layout.form == NGSIM else None
-    rate_hz = traffic.frame_rate_hz or usual_hz or _recorded_frame_rate_hz(path)
-    if not rate_hz:
-        raise UavMecError(
-            f"{path}: '{layout.time.name}' counts frames at an unknown rate; set "
-            "traffic.frame_rate_hz (25 for highD), or keep NN_recordingMeta.csv beside "
-            "NN_tracks.csv"
-        )
-    return 1 / rate_hz
-
-
-def _recorded_frame_rate_hz(path: Path) -> float | None:
-    """The frame rate in the file that highD and its sister data sets keep beside the tracks."""
-    name = path.name.lower().split("tracks")[0] + "recordingmeta.csv"
-    for sibling in path.parent.iterdir():
-        if sibling.name.lower() == name:
-            meta = TextTable(sibling, {"id", "recordingid", "framerate", "locationid"})
-            if column := find_column(sibling, meta.columns, ["framerate"]):
-                for chunk in meta.chunks([column]):
-                    rate_hz = float(NumberReader(meta, [column]).read(chunk, column)[0])
-                    return rate_hz if rate_hz > 0 else None
-    return None
-
-
-def _length_unit_m(
-    table: Table, layout: Layout, traffic: Traffic, numbers: NumberReader
-) -> list[float]:
-    """The size of x's unit and of y's; 1 for degrees."""
+def _length_unit_m(table: Table, layout: Layout, settings: ReadSettings) -> list[float]:
+    """The size of x's unit and of y's; for degrees, in degrees."""
     axes = layout.x, layout.y
     if layout.coordinates in ("lon-lat", "lat-lon") or layout.x.unit == "deg":
-        return [1.0, 1.0]
-    if traffic.length_unit:
-        return [METRES_PER[traffic.length_unit]] * 2
+        return [1e-7 if layout.x.unit == "dege7" else 1.0] * 2
+    if settings.length_unit:
+        return [METRES_PER[settings.length_unit]] * 2
     if layout.x.unit or layout.y.unit:
         # A unit named for one axis alone holds for both.
         named = [axis if axis.unit else other for axis, other in (axes, axes[::-1])]
         return [axis.scale(table.path, METRES_PER) for axis in named]
-    if layout.form != NGSIM:
-        hints = [c for c in table.columns if c.unit == "ft"]
+    if layout.form == NGSIM and _has_car_lengths(table, layout, "m"):
+        raise UavMecError(
+            f"{table.path}: NGSIM's {layout.x.title} and {layout.y.title} are in feet, but the "
+            f"lengths in {layout.extras['length'].title} suggest metres; set "
+            f"{settings.advice('length_unit', 'm')} or {settings.advice('length_unit', 'ft')}"
+        )
+    return [METRES_PER["ft" if layout.form == NGSIM else "m"]] * 2
+
+
+def _witnesses(table: Table, layout: Layout, settings: ReadSettings) -> dict[str, Column]:
+    """The height, the speed, and a column that suggests feet where the positions name no unit."""
+    found = {
+        "z": layout.extras.get("z"),
+        "speed": layout.extras.get("speed", layout.extras.get("vx")),
+    }
+    is_named = settings.length_unit or layout.x.unit or layout.y.unit or layout.form == NGSIM
+    if not is_named and not isinstance(settings, PathOptions):
+        hints = [c for c in layout.columns if c.unit in ("ft", "ftps") or c.key == "vvel"]
         hints += [layout.x] * (layout.x.key == "localx")
-        if hints:
-            raise UavMecError(
-                f"{table.path}: the positions name no unit, and '{hints[0].name}' suggests feet "
-                "rather than metres; set traffic.length_unit to ft or m"
-            )
-        return [1.0, 1.0]
-    if (column := layout.extras.get("length")) and (head := next(table.chunks([column]), None)):
-        length = np.median(np.nan_to_num(numbers.read(head, column)))
-        if _CAR_LENGTHS_M[0] < length < _CAR_LENGTHS_M[1]:
-            raise UavMecError(
-                f"{table.path}: NGSIM is in feet, but vehicles {length:g} long suggest metres; "
-                "set traffic.length_unit to ft or m"
-            )
-    return [METRES_PER["ft"]] * 2
+        found["feet"] = next(iter(hints), None)
+        if _has_car_lengths(table, layout, "ft"):
+            found["feet"] = layout.extras["length"]
+    return {role: column for role, column in found.items() if column}
 
 
-def _title(column: Column) -> str:
-    return f"column {column.name}" if column.name.isdigit() else f"'{column.name}'"
+def _has_car_lengths(table: Table, layout: Layout, unit: str) -> bool:
+    if (column := layout.extras.get("length")) and not column.unit:
+        with contextlib.suppress(UavMecError, StopIteration):
+            lengths = NumberReader(table, [column]).read(next(table.chunks([column])), column)
+            shortest, longest = _CAR_LENGTHS[unit]
+            return bool(shortest < np.median(np.nan_to_num(lengths)) < longest)
+    return False

@@ -23,6 +23,7 @@ class Trace:
         form: the file's form, for people.
         read_as: which column and unit each quantity came from.
         skipped: how many rows were left out, by reason.
+        warnings: what may make the traffic differ from what the user expects.
         origin_deg: the (longitude, latitude) of (0, 0), if the file was in degrees.
         vehicles: distinct ids. A vehicle has several tracks if it has gaps or its id is reused.
         median_speed_mps: over time, standstills included.
@@ -37,6 +38,7 @@ class Trace:
     form: str
     read_as: dict[str, str]
     skipped: dict[str, int]
+    warnings: tuple[str, ...]
     origin_deg: tuple[float, float] | None
     vehicles: int
     median_speed_mps: float

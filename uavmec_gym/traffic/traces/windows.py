@@ -26,12 +26,12 @@ def split_windows(
     room for two streams only, validation is given training's own array.
     """
 
-    def split(length: int, share: float) -> Windows | None:
-        return _split(_starts_s(trace, slot_s, length, vehicles), length * slot_s, share)
+    def split(length: int, share: float = test_share, count: int = vehicles) -> Windows | None:
+        return _split(_starts_s(trace, slot_s, length, count), length * slot_s, share)
 
-    if windows := split(slots, test_share):
+    if windows := split(slots):
         return windows
-    most = bisect.bisect(range(1, slots), False, key=lambda n: not split(n, test_share))
+    most = bisect.bisect(range(1, slots), False, key=lambda n: not split(n))
     cures = [f"lower time.slots to {most}"] if most else []
     need = f"an episode of {slots * slot_s:g} s ({slots} slots of {slot_s:g} s)"
     if split(slots, 0):
@@ -44,11 +44,15 @@ def split_windows(
             f"has too few vehicles or too short tracks: {vehicles} are never present throughout "
             f"{need}; the longest track lasts {np.max(trace.last_s - trace.first_s):g} s"
         )
-        cures += ["lower vehicles.count"] * (vehicles > 1)
+        fit = bisect.bisect(range(1, vehicles), False, key=lambda n: not split(slots, count=n))
+        cures += [f"lower vehicles.count to {fit}"] * (fit > 0)
+        cures += ["lower vehicles.count to 1"] * (vehicles > 1 and not fit and not most)
         cures += [f"raise traffic.max_gap_s from {trace.max_gap_s:g}"] * (
             len(trace.first_s) > trace.vehicles
         )
-    raise UavMecError(f"{trace.path} {problem}. {', or '.join(['Use a longer trace', *cures])}.")
+    cure = ", or ".join(["Use a longer trace", *cures])
+    notes = "".join(f" Note: {warning}." for warning in trace.warnings)
+    raise UavMecError(f"{trace.path} {problem}. {cure}.{notes}")
 
 
 def _starts_s(trace: Trace, slot_s: float, slots: int, vehicles: int) -> FloatArray:

@@ -1,0 +1,230 @@
+"""Doing what a refusal says leads to the right traffic."""
+
+import csv
+import json
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from uavmec_gym import write_trace
+from uavmec_gym.errors import UavMecError
+from uavmec_gym.traffic.episodes import draw_episode
+from uavmec_gym.traffic.traces.summary import trace_warnings
+
+FOOT_M = 0.3048
+
+
+def degrees(x, y):
+    return 11 + x / 77_463.3, 46 + y / 111_151.3
+
+
+def on_own_clock(t, k, x, y):
+    return t - 2 * (k - 1) + k % 2, k, 10 * t, x, y
+
+
+# Each file, and what its owner knows of it. A message must offer that, in those words.
+DOUBTS = {
+    "feet, by the speed in m/s": (
+        "t,id,x,y,speed",
+        lambda t, k, x, y: (t, k, x / FOOT_M, y / FOOT_M, 12.0),
+        {"length_unit": "ft"},
+    ),
+    "feet, by the velocity in mph": (
+        "t,id,x,y,vx (mph),vy (mph)",
+        lambda t, k, x, y: (t, k, x / FOOT_M, y / FOOT_M, 26.8, 0.0),
+        {"length_unit": "ft"},
+    ),
+    "feet, by the length of a car": (
+        "t,id,x,y,length",
+        lambda t, k, x, y: (t, k, x / FOOT_M, y / FOOT_M, 15.0),
+        {"length_unit": "ft"},
+    ),
+    "centimetres": ("t,id,x,y", lambda t, k, x, y: (t, k, 100 * x, 100 * y), {"length_unit": "cm"}),
+    "kilometres": ("t,id,x,y", lambda t, k, x, y: (t, k, x / 1e3, y / 1e3), {"length_unit": "km"}),
+    "milliseconds": ("t,id,x,y", lambda t, *rest: (1000 * t, *rest), {"time_unit": "ms"}),
+    "milliseconds, after naming the metres": (
+        "t,id,local_x,local_y",
+        lambda t, *rest: (1000 * t, *rest),
+        {"length_unit": "m", "time_unit": "ms"},
+    ),
+    "frames": ("frame,id,x,y", lambda t, *rest: (30 * t, *rest), {"frame_rate_hz": "30"}),
+    "frames called time": (
+        "time,id,x,y,speed",
+        lambda t, *rest: (25 * t, *rest, 12.0),
+        {"frame_rate_hz": "25"},
+    ),
+    "a speed column that is wrong": (
+        "t,id,x,y,speed",
+        lambda *row: (*row, 2.0),
+        {"time_unit": "s"},
+    ),
+    "two clocks": (
+        "time,id,frame,x,y",
+        on_own_clock,
+        {"columns.time": "frame", "frame_rate_hz": "10"},
+    ),
+    "an id that numbers each time's rows": (
+        "t,id,uid,x,y",
+        lambda t, k, x, y: (t, (k + t) % 8, k, x, y),
+        {"columns.id": "uid"},
+    ),
+    "an id in another language": ("t,Wagen Nr.,x,y", lambda *row: row, {"columns.id": "2"}),
+    "no header": (
+        "",
+        lambda t, k, x, y: (y, k, t, x),
+        {"columns.time": "3", "columns.x": "4", "columns.y": "1", "columns.id": "2"},
+    ),
+    "metres headed as degrees": (
+        "t,id,longitude,latitude",
+        lambda t, k, x, y: (t, k, x + 900, y + 900),
+        {"coordinates": "xy"},
+    ),
+    "degrees beside a height in feet": (
+        "t,id,x,y,alt_ft",
+        lambda t, k, x, y: (t, k, *degrees(x, y), 30),
+        {"coordinates": "lon-lat"},
+    ),
+    "swapped headers": (
+        "t,id,lat,lon",
+        lambda t, k, x, y: (t, k, degrees(x, y)[0] + 105, degrees(x, y)[1]),
+        {"coordinates": "lat-lon", "columns.x": "lon", "columns.y": "lat"},
+    ),
+    "dates": (
+        "time,id,x,y",
+        lambda t, *rest: (
+            f"{datetime(2024, 2, 1, 23, 59, 40) + timedelta(0, t):%d/%m/%Y %X}",
+            *rest,
+        ),
+        {"date_order": "day-first"},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DOUBTS)
+def test_following_the_messages_gives_the_right_traffic(traces, name):
+    header, cells, truth = DOUBTS[name]
+    path = traces.save(traces.table(header, [cells(*row) for row in traces.pattern()]))
+    settings = {}
+    while settings != truth:
+        with pytest.raises(UavMecError) as error:
+            traces.read(path, **settings)
+        offered = re.findall(r"traffic\.([\w.]+)=([\w-]+)", str(error.value))
+        new = {k: truth[k] for k, v in offered if k in truth and v in (truth[k], "COLUMN", "RATE")}
+        assert new.keys() - settings.keys(), error.value
+        settings |= new
+    traces.assert_pattern(traces.read(path, **settings))
+
+
+def test_a_refusal_names_the_columns_that_were_used(traces):
+    rows = [(1000 * t, *rest) for t, *rest in traces.pattern()]
+    with pytest.raises(UavMecError, match=r"time: 'ts'.*id: 'car'.*position: 'pos_x' and 'pos_y'"):
+        traces.read(traces.table("ts,car,pos_x,pos_y", rows))
+
+
+def test_vehicles_that_report_in_turns_are_not_taken_for_one(traces):
+    rows = [(t, "abc"[t // 20 % 3], 10 * t, 90 * (t // 20 % 3)) for t in range(0, 1200, 20)]
+    text = traces.table("t,Wagen,x,y", rows)
+    with pytest.raises(UavMecError, match=r"columns\.id=Wagen or traffic\.columns\.id=none"):
+        traces.read(text)
+    assert [traces.read(text, columns={"id": c}).vehicles for c in ("Wagen", "none")] == [3, 1]
+
+
+def test_a_speed_that_contradicts_the_named_unit_gets_a_warning(traces):
+    header, cells, _ = DOUBTS["feet, by the speed in m/s"]
+    text = traces.table(header, [cells(*row) for row in traces.pattern()])
+    assert "3.28 times what 'speed' says" in traces.read(text, length_unit="m").warnings[0]
+
+
+def test_the_gap_and_the_vehicle_count_that_are_advised_work(traces):
+    text = traces.table("t,x,y", [(3600 * n, 9000 * n, 0) for n in range(9)])
+    with pytest.raises(UavMecError, match="max_gap_s=10800"):
+        traces.read(text)
+    with pytest.raises(UavMecError, match=r"lower vehicles\.count to 1"):
+        draw_episode(traces.scenario(text, max_gap_s=10800), 0)
+    episode = draw_episode(traces.scenario(text, {"vehicles.count": 1}, max_gap_s=10800), 0)
+    np.testing.assert_allclose(episode.vehicle_velocity_mps[..., 0], 2.5)
+
+
+def trips(traces):
+    return [[(t, x, y) for t, j, x, y in traces.pattern() if j == k] for k in range(1, 9)]
+
+
+def test_a_polyline_in_each_row_is_refused_and_goes_through_arrays(traces, tmp_path):
+    lines = [
+        f'{k},{w[0][0]},"{[list(degrees(*p[1:])) for p in w]}"' for k, w in enumerate(trips(traces))
+    ]
+    path = traces.save("\n".join(["TAXI_ID,TIMESTAMP,POLYLINE", *lines]))
+    with pytest.raises(UavMecError, match=r"whole trip.*write_trace"):
+        traces.read(path)
+    rows = [
+        (int(trip["TIMESTAMP"]) + n, trip["TAXI_ID"], *point)
+        for trip in csv.DictReader(path.read_text().splitlines())
+        for n, point in enumerate(json.loads(trip["POLYLINE"]))
+    ]
+    time_s, taxi, lon, lat = zip(*rows, strict=True)
+    saved = write_trace(tmp_path / "new.csv", time_s=time_s, vehicle=taxi, lon_deg=lon, lat_deg=lat)
+    traces.assert_pattern(traces.read(saved))
+
+
+def test_waypoints_in_a_row_are_refused_even_with_columns_named(traces):
+    text = "\n".join(" ".join(str(v) for point in way for v in point) for way in trips(traces))
+    for columns in ({}, {"time": 1, "x": 2, "y": 3}):
+        with pytest.raises(UavMecError, match=r"whole trip.*write_trace"):
+            traces.read(text, columns=columns)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "track_id; type; traveled_d; avg_speed; lat; lon; speed; lon_acc; lat_acc; time\n1; Car; 2",
+        '{"type": "FeatureCollection", "features": []}',
+        "<kml><Document/></kml>",
+        b"ULog\x01\x12\x35\x01\0\0\0\0",
+        "FMT, 128, 89, FMT, BBnNZ, Type,Length\nFMT, 9, 31, POS, QLLf, TimeUS,Lat,Lng,Alt\n",
+    ],
+    ids=["pNEUMA", "JSON", "KML", "ULog", "ArduPilot"],
+)
+def test_a_form_that_is_not_read_is_called_that(traces, content):
+    with pytest.raises(UavMecError, match=r"not read.*write_trace"):
+        traces.read(content)
+
+
+def test_arrays_broadcast_and_may_hold_dates_and_any_ids(traces, tmp_path):
+    times = np.datetime64("2024-01-31T23:59:58.5") + np.arange(5)[:, None] * np.timedelta64(1, "s")
+    x_m = 7.0 * np.arange(5)[:, None] + [0, 1, 2]
+    for name, time_s in {"numpy": times, "python": times.tolist()}.items():
+        ids = ["NA", "#1", "total"]
+        path = write_trace(tmp_path / name, time_s=time_s, vehicle=ids, x_m=x_m, y_m=0)
+        np.testing.assert_array_equal(traces.read(path).place_m, x_m.T.ravel())
+        assert traces.read(path).duration_s == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "arrays", "message"),
+    [
+        ("old", {"x_m": 1, "y_m": 2}, "exists already"),
+        ("new", {"x_m": 1, "lat_deg": 2}, "x_m and y_m, or"),
+        ("new", {"x_m": [1, 2, 3], "y_m": 2}, "one length"),
+        ("new", {"x_m": ["a", "b"], "y_m": 2}, "expected numbers"),
+    ],
+)
+def test_bad_arrays_are_refused_and_no_file_is_touched(traces, name, arrays, message):
+    old = traces.save("mine", "old")
+    with pytest.raises(UavMecError, match=message):
+        write_trace(traces.folder / name, time_s=[0, 1], **arrays)
+    assert (list(traces.folder.iterdir()), old.read_text()) == ([old], "mine")
+
+
+def test_wide_groups_and_dropped_rows_are_warned_of(traces):
+    rows = [(t, k, 10.0 * t, 1000.0 * k) for t in range(40) for k in range(3)]
+    text = traces.table("t,id,x,y", rows)
+    (wide,) = trace_warnings(traces.scenario(text))
+    radius_m = re.search(r"group_radius_m=(\d+)", wide)[1]
+    assert (radius_m, trace_warnings(traces.scenario(text, group_radius_m=radius_m))) == (
+        "1000",
+        [],
+    )
+    lossy = traces.scenario(text + "1,0,,\n" * 40, group_radius_m=radius_m)
+    assert "25% of the vehicles' rows were dropped" in trace_warnings(lossy)[0]

@@ -1,0 +1,93 @@
+"""Tell vehicles from the people and objects that a table holds beside them."""
+
+import re
+
+import numpy as np
+
+from uavmec_gym.traffic.traces.samples import NOT_A_VEHICLE, BoolArray, IntArray, Samples
+
+_OTHER = re.compile(
+    r"\b(ped(estrian)?s?|persons?|people|human|walker|child|skater|stroller|wheelchair|animal|dog"
+    r"|(bi|tri)?cycl(e|ist)s?|biker?|rider|scooter|static|background|construction|barrier|cone"
+    r"|bollard|sign|pole|object|obstacle|debris|misc|dontcare|unknown)\b"
+)
+_MOTOR = re.compile(r"\b(motor|car|truck|bus|van|construction vehicle|vehicle construction)\b")
+_SUMO_PERSON = re.compile(r"pedestrian.*|person|default_(ped|container)type")
+_WALKING_MPS = 2.5
+_LEAST_WALK_M = 3.0
+
+
+def skip_other_classes(samples: Samples, kinds: dict[str, list[str]]) -> None:
+    """Leave out what is no motor vehicle. `kinds` names the classes in some of `samples.extra`."""
+    wanted = getattr(samples.settings, "classes", ("all",))
+    if wanted == ("all",) or not kinds:
+        return
+    names = {role: [name.lower().strip(" .") for name in own] for role, own in kinds.items()}
+    if wanted:
+        known = sorted({name for own in names.values() for name in own})
+        if unknown := set(wanted) - set(known):
+            raise samples.refuse(
+                f"traffic.classes: it has no class {min(unknown)!r}, only {', '.join(known):.300}"
+            )
+        listed = [_marked(samples, r, [name in wanted for name in own]) for r, own in names.items()]
+        samples.skip(~np.any(listed, axis=0), "not in traffic.classes", lost=False)
+    for role, own in names.items():
+        for number, name in enumerate([] if wanted else own):
+            words = " ".join(re.findall(r"[^\W\d_]+", name))
+            other = _OTHER.search(words) and not _MOTOR.search(words)
+            # SUMO's types are the user's own names, and its bicycles are vehicles in XML too.
+            if _SUMO_PERSON.fullmatch(name) if samples.is_sumo else other:
+                reason = NOT_A_VEHICLE if samples.is_sumo else f"'{name:.40}', not a vehicle"
+                samples.skip(samples.extra[role] == number, reason, lost=False)
+    if samples.is_sumo:
+        return
+    role, own = next(iter(names.items()))
+    kept = sorted({own[number] for number in np.unique(samples.extra[role]) if number >= 0})
+    samples.read_as["classes"] = f"{', '.join(kept):.200}"
+    if len(kept) > 1 and not wanted and all(map(str.isdigit, kept)):
+        samples.warnings.append(
+            f"the classes are numbers ({samples.read_as['classes']}), and all were kept; name "
+            f"those of vehicles, as in traffic.classes={kept[0]}, or set traffic.classes=all"
+        )
+
+
+def _marked(samples: Samples, role: str, by_number: list[bool]) -> BoolArray:
+    # The last entry is for -1, a row with no class.
+    return np.asarray(np.array([*by_number, False])[samples.extra[role]])
+
+
+def skip_sumo_people(samples: Samples, types: IntArray | None) -> None:
+    """SUMO's tables do not say which rows are people, but it gives those an edge and no lane."""
+    lane, edge = (samples.extra.pop(role, None) for role in ("lane", "edge"))
+    if getattr(samples.settings, "classes", ("all",)):
+        return
+    if lane is not None and lane.any():
+        people = ~np.isin(samples.vehicle, samples.vehicle[lane]) if edge is None else edge & ~lane
+    elif edge is not None and edge.any() and not edge.all():
+        people = edge
+    else:
+        samples.extra["pace group"] = samples.vehicle if types is None else types + 1
+        # A passenger is written right after the vehicle, at its position.
+        people = np.zeros(len(samples.vehicle), bool)
+        people[1:] = (np.diff(samples.time_s) == 0) & ~np.diff(samples.position, axis=0).any(axis=1)
+        people[1:] &= (np.diff(samples.vehicle) != 0) & (edge is None)
+    samples.skip(people, NOT_A_VEHICLE, lost=False)
+
+
+def skip_walkers(samples: Samples) -> None:
+    """Where a SUMO table has no other sign, people are the types or ids that only ever walk."""
+    if (group := samples.extra.get("pace group")) is None:
+        return
+    step_s, step_m = np.diff(samples.time_s), np.hypot(*np.diff(samples.position, axis=0).T)
+    same = np.diff(samples.vehicle) == 0
+    # A longer step is a passenger's ride.
+    same &= step_s < 1.5 * np.median(step_s[same])
+    fast = np.bincount(group[1:], same & (step_m > _WALKING_MPS * step_s), group.max() + 1) > 0
+    walks = ~fast & (np.bincount(group[1:], same * step_m, len(fast)) > _LEAST_WALK_M)
+    if fast.any() and walks.any():
+        samples.warnings.append(
+            f"ids that never exceed {_WALKING_MPS:g} m/s were skipped as people "
+            f"({len(np.unique(samples.vehicle[walks[group]]))}); to be sure, add lane to SUMO's "
+            "--fcd-output.attributes, or keep them with traffic.classes=all"
+        )
+        samples.skip(walks[group], NOT_A_VEHICLE, lost=False)

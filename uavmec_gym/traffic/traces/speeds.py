@@ -1,0 +1,108 @@
+"""Check the units of a reading against usual speeds, and against the file's own."""
+
+import numpy as np
+
+from uavmec_gym.files.columns import METRES_PER, MPS_PER, SECONDS_PER
+from uavmec_gym.scenario.traffic_settings import PathOptions
+from uavmec_gym.traffic.traces.samples import WAY_IN, Samples
+
+# A faster step is a teleport, a GPS fault or another vehicle.
+JUMP_MPS = 100.0
+# The median moving speed of road traffic lies between these.
+_SLOWEST_MPS, _FASTEST_MPS = 0.1, 55.0
+_SPARSE_STEP_S = 5.0
+_MAX_STEPS_A_RUN = 10
+
+
+def check_speeds(samples: Samples) -> None:
+    """Refuse speeds that mean a wrong unit. A user who names the unit gets a warning at most."""
+    settings, advice = samples.settings, samples.settings.advice
+    if (hint := samples.columns.get("feet")) and samples.coordinates == "xy":
+        raise samples.refuse(
+            f"the positions name no unit, and {hint.title} suggests feet rather than metres; set "
+            f"{advice('length_unit', 'ft')} or {advice('length_unit', 'm')}"
+        )
+    step_s, step_m = np.diff(samples.time_s), np.hypot(*np.diff(samples.position, axis=0).T)
+    moves = (np.diff(samples.vehicle) == 0) & (step_m > 0) & (step_s > 0)
+    if not moves.any():
+        return
+    speed_mps, is_sparse = step_m[moves] / step_s[moves], np.median(step_s[moves]) >= _SPARSE_STEP_S
+    del step_s, step_m
+    median_mps, is_flight = float(np.median(speed_mps)), isinstance(settings, PathOptions)
+    # GPS noise moves a parked vehicle, so slowness is judged by the fastest few.
+    too_slow = np.quantile(speed_mps, 0.95) < _SLOWEST_MPS
+    too_fast = median_mps > _FASTEST_MPS and not is_flight
+    jumps = too_fast and median_mps > JUMP_MPS
+    ratio, low, high = _ratio_to_stated(samples, bool(is_sparse))
+    # A UAV's own speed may include its climb, or be in cm/s with no unit in the header.
+    if ratio is not None and (0.005 if is_flight and not is_sparse else low) < ratio < high:
+        ratio = None
+    problem = f"as read, the usual speed is {median_mps:.3g} m/s"
+    if ratio is not None:
+        problem += f", which is {ratio:.3g} times what {samples.columns['speed'].title} says"
+    vouched = (
+        settings.time_unit or settings.frame_rate_hz or (settings.length_unit and not too_slow)
+    )
+    # A UAV may hover, but its log then has many rows a second unless the times are misread.
+    vouched = vouched or (is_flight and ratio is None and not is_sparse)
+    doubted = bool(too_slow or ratio is not None)
+    if not jumps and (vouched or not (too_fast or doubted)):
+        samples.warnings += [f"{problem}; check the units"] * doubted
+        return
+    if jumps and samples.is_sumo:
+        raise samples.refuse(
+            f"{problem}, as in a mesoscopic run, whose vehicles jump from segment to segment; run "
+            "SUMO with --meso-interpolate-pos, or without --mesosim"
+        )
+    cures = [
+        f"{setting} (giving {median_mps * factor:.3g} m/s)"
+        for setting, factor in _other_units(samples, ratio)
+        if 0.5 < median_mps * factor < JUMP_MPS and (ratio is None or low < ratio * factor < high)
+    ]
+    unit_s = samples.unit_s or 1
+    now = [advice("time_unit", name) for name, size_s in SECONDS_PER.items() if size_s == unit_s]
+    now.append(advice("frame_rate_hz", f"{1 / unit_s:g}"))
+    cures += [f"{now[0]} if that speed is right"] * (not jumps)
+    cure = f"set {', or '.join(cures)}" if cures else f"check the columns, or {WAY_IN}"
+    raise samples.refuse(f"{problem}, so a unit seems wrong; {cure}")
+
+
+def _other_units(samples: Samples, ratio: float | None) -> list[tuple[str, float]]:
+    """Settings that would change the speeds, each with its factor."""
+    advice, unit_s = samples.settings.advice, samples.unit_s
+    others = []
+    if samples.coordinates == "xy":
+        others += [(advice("length_unit", u), m / samples.unit_m) for u, m in METRES_PER.items()]
+    if unit_s:
+        others += [(advice("time_unit", u), unit_s / s) for u, s in SECONDS_PER.items()]
+        if ratio and 4 < (rate_hz := 1 / (ratio * unit_s)) < 200:
+            others.append((advice("frame_rate_hz", round(rate_hz)), round(rate_hz) * unit_s))
+    return [(setting, factor) for setting, factor in others if factor != 1]
+
+
+def _ratio_to_stated(samples: Samples, is_sparse: bool) -> tuple[float | None, float, float]:
+    """The distance moved over the distance by the speed column, and the range that is usual."""
+    if (stated := samples.extra.get("speed")) is None:
+        return None, 0, 0
+    # Runs of several steps outlast the noise of the positions.
+    steps = 1 if is_sparse else len(stated) // (samples.vehicle.max() + 1) // 4
+    ends = np.arange(0, len(stated), np.clip(steps, 1, _MAX_STEPS_A_RUN))
+    step_s = np.diff(samples.time_s)
+    step_m = (stated[1:] + stated[:-1]) / 2 * step_s
+    same = np.diff(samples.vehicle) == 0
+    step_m[~same | (step_s > 3 * np.median(step_s[same]))] = np.nan
+    stated_m = np.add.reduceat(step_m[: ends[-1]], ends[:-1])
+    slower = np.minimum(stated[ends[:-1]], stated[ends[1:]])
+    runs = (stated_m > 0) & (slower > 0)
+    if not runs.any():
+        return None, 0, 0
+    # The faster half, since a standing vehicle's noise has no ratio to a speed near 0.
+    runs &= slower >= np.median(slower[runs])
+    unit_mps = MPS_PER.get(samples.columns["speed"].unit)
+    ratios = np.hypot(*np.diff(samples.position[ends], axis=0).T)[runs] / stated_m[runs]
+    least, ratio, most = np.quantile(ratios / (unit_mps or 1), [0.25, 0.5, 0.75])
+    # A straight line is shorter than the way, and a speed with no unit may be in km/h.
+    low = 0.5 if unit_mps else 0.15
+    # Far-apart samples say little of the way between them, unless all of them say the same.
+    is_vague = is_sparse and most > 1.3 * least
+    return (float(ratio), low / 10, 2.5) if is_vague else (float(ratio), low, 1.35)
