@@ -1,6 +1,6 @@
 """Simulate a small town in SUMO, then train and evaluate an agent on its traffic.
 
-Needs the extra `sumo`: pip install ".[sumo]".
+Needs SUMO: pip install eclipse-sumo.
 """
 
 import argparse
@@ -8,6 +8,8 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+from uavmec_gym.shell import install_advice
 
 HERE = Path(__file__).parent
 
@@ -17,7 +19,7 @@ def run_sumo_tool(name: str, *arguments: object) -> None:
     # The package's launchers stand beside Python, even when its environment is not activated.
     program = shutil.which(name, path=Path(sys.executable).parent) or shutil.which(name)
     if program is None:
-        sys.exit(f'{name} is not installed: pip install ".[sumo]"')
+        sys.exit(f"{name} is not installed; run: {install_advice('eclipse-sumo')}")
     subprocess.run([program, *map(str, arguments), "--xml-validation=never"], check=True)
 
 

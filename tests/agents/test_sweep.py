@@ -127,7 +127,7 @@ def test_a_silent_address_and_a_missing_ray_are_explained(uavmec, tiny_flags, mo
         address = f"127.0.0.1:{unheard.getsockname()[1]}"
         assert "nothing answers" in uavmec(*line, "--address", address)[2]
     assert "HOST:PORT" in uavmec(*line, "--address", "127.0.0.1")[2]
-    assert ".[ray]" in uavmec(*line)[2]
+    assert 'pip install "ray' in uavmec(*line)[2]
 
 
 @pytest.mark.parametrize("name", ["ray_constants.ENABLE_RAY_CLUSTER", "node.Node.start_api_server"])

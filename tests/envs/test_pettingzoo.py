@@ -120,4 +120,4 @@ def test_without_pettingzoo_the_package_imports_and_the_message_names_the_extra(
     code = "import sys; sys.modules['pettingzoo'] = None\nfrom uavmec_gym import *\nparallel_env()"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "UavMecError: parallel_env needs PettingZoo" in done.stderr
-    assert ".[pettingzoo]" in done.stderr
+    assert 'pip install "pettingzoo' in done.stderr

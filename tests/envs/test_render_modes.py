@@ -148,5 +148,5 @@ def test_a_window_that_the_user_closes_stays_closed(pygame):
 
 def test_without_pygame_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pygame", None)
-    with pytest.raises(UavMecError, match=r"\.\[video\]"):
+    with pytest.raises(UavMecError, match='pip install "pygame-ce'):
         make(mode="human").reset(seed=0)

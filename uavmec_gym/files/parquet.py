@@ -10,6 +10,7 @@ from uavmec_gym.errors import UavMecError
 from uavmec_gym.files import decoding
 from uavmec_gym.files.columns import Column, named_column
 from uavmec_gym.files.table import SAMPLE_ROWS, Chunk
+from uavmec_gym.shell import install_advice
 
 MAGIC = b"PAR1"
 _BATCH_ROWS = 10_000
@@ -47,8 +48,8 @@ class ParquetTable:
             import pyarrow.parquet
         except ImportError:
             raise UavMecError(
-                f"{self.path} is a Parquet file, which needs an extra: "
-                'pip install ".[parquet]" in the checkout'
+                f"{self.path} is a Parquet file, which needs PyArrow; run: "
+                + install_advice("pyarrow")
             ) from None
         try:
             with pyarrow.parquet.ParquetFile(self.path, pre_buffer=False) as file:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.shell import install_advice
 
 
 class Window:
@@ -17,8 +18,8 @@ class Window:
             self._pygame: Any = importlib.import_module("pygame")
         except ImportError:
             raise UavMecError(
-                "render_mode='human' needs pygame: pip install \".[video]\" in the checkout, "
-                "or use render_mode='rgb_array'"
+                "render_mode='human' needs pygame; use render_mode='rgb_array', or run: "
+                + install_advice("pygame-ce")
             ) from None
         self._clock = self._pygame.time.Clock()
         self.dismissed = False

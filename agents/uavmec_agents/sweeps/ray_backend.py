@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 from uavmec_agents.runs import is_run
 from uavmec_agents.sweeps.scheduling import attempt
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.shell import install_advice
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_TIMEOUT_S = 10.0
@@ -80,9 +81,7 @@ def connected_ray(address: str | None, cpus: int) -> Iterator[Any]:
         try:
             import ray
         except ImportError:
-            raise UavMecError(
-                "--backend ray needs Ray: pip install '.[ray]' in the checkout"
-            ) from None
+            raise UavMecError(f"--backend ray needs Ray; run: {install_advice('ray')}") from None
         if stays_here:
             # The switch is read on import, which may have happened before.
             _patch(stack, ray, "ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)

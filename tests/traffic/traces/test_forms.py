@@ -203,5 +203,5 @@ def test_a_file_past_the_limit_is_refused(traces, form, monkeypatch):
 
 def test_parquet_names_its_extra(traces, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(UavMecError, match=r"\.\[parquet\]"):
+    with pytest.raises(UavMecError, match='pip install "pyarrow'):
         traces.read(b"PAR1")
