@@ -1,5 +1,6 @@
 """Each script in examples/ runs as a user would run it, on a small budget."""
 
+import csv
 import json
 import logging
 import re
@@ -47,6 +48,33 @@ def test_the_plain_sb3_script_trains_and_reports(run):
     names, _ = run("plain_sb3.py", "--scenario", "short.toml", "--steps", "1024", "--episodes", "2")
     assert names["model"].num_timesteps == 1024
     assert reported().keys() == {"PPO", "hover", "planner"}
+
+
+def test_the_ddpg_script_scores_its_seeds_as_a_loop_written_by_hand_does(run):
+    names, _ = run("ddpg_paper.py", "--scenario", "short.toml", "--steps", "240", "--episodes", "2")
+    assert len((EXAMPLES / "ddpg_paper.py").read_text().splitlines()) < 40
+
+    def by_hand(model, bits):
+        env, cost_j = gym.make("UavMec-v0", scenario="short.toml", overrides={"task.bits": bits}), 0
+        statistics = model.get_env().obs_rms
+        for seed in (1_000_000, 1_000_001):
+            (seen, _), done = env.reset(seed=seed), False
+            while not done:
+                scaled = np.clip((seen - statistics.mean) / np.sqrt(statistics.var + 1e-8), -10, 10)
+                seen, _, done, _, info = env.step(model.predict(scaled, deterministic=True)[0])
+                cost_j += info["cost_j"] / 2
+        return cost_j
+
+    folder = names["result"].folder
+    with (folder / "vary.csv").open(newline="") as stream:
+        rows = {(float(row["task.bits"]), row["policy"]): row for row in csv.DictReader(stream)}
+    for bits in (2e5, 8e5):
+        costs_j = [by_hand(model, bits) for model in names["models"]]
+        found_j = [float(rows[bits, f"DDPG #{number}"]["cost_j"]) for number in (1, 2, 3)]
+        assert found_j == pytest.approx(costs_j, rel=1e-6)
+        assert float(rows[bits, "DDPG"]["cost_j"]) == pytest.approx(np.mean(costs_j), rel=1e-6)
+    assert {"learning.pdf", "cost.pdf"} <= {path.name for path in (folder / "figures").iterdir()}
+    assert list(Path("reports").iterdir()) == [folder]
 
 
 def test_skrl_trains_knowing_the_env_id_alone(run):

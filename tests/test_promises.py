@@ -24,14 +24,14 @@ from uavmec_gym.scenario import BUILT_IN
 PUBLIC = {
     "uavmec_gym": """ActionError Decision Episode EpisodeView SCENE_FEATURES Scenario ScenarioError
         Solution Tracks UavMecEnv UavMecError UavMecVectorEnv VEHICLE_FEATURES __version__ evaluate
-        load_scenario parallel_env solve write_trace
+        load_scenario parallel_env solve write_trace Team Trained evaluate_tasks validate
         """,
     "uavmec_gym.evaluation": "Played play",
     "uavmec_gym.report": "write_report",
     "uavmec_gym.scenario": "BUILT_IN Scenario ScenarioLike load_scenario scenario_toml",
     "uavmec_gym.traffic.traces": "Trace read_trace trace_tracks write_trace",
     "uavmec_baselines": "BASELINES DEFAULT_BASELINES lower_bound_j make_baseline",
-    "uavmec_agents": "UavMecVecEnv load_model load_policy pretrained",
+    "uavmec_agents": "UavMecVecEnv ValidationCallback load_model load_policy pretrained",
 }
 PINS = Path(__file__).parent / "released" / "promises.json"
 RELEASED = json.loads(PINS.read_text("utf-8")) if __name__ != "__main__" else defaultdict(dict)

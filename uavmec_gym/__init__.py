@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from uavmec_gym.envs.single import UavMecEnv
     from uavmec_gym.envs.vector import UavMecVectorEnv
     from uavmec_gym.envs.view import EpisodeView
-    from uavmec_gym.experiments.evaluating import evaluate
+    from uavmec_gym.evaluation.curves import validate
+    from uavmec_gym.evaluation.policy import Team, Trained
+    from uavmec_gym.experiments.evaluating import evaluate, evaluate_tasks
     from uavmec_gym.scenario import Scenario, load_scenario
     from uavmec_gym.solver.solving import Solution, solve
     from uavmec_gym.traffic.episodes import Episode
@@ -34,15 +36,19 @@ __all__ = [
     "Scenario",
     "ScenarioError",
     "Solution",
+    "Team",
     "Tracks",
+    "Trained",
     "UavMecEnv",
     "UavMecError",
     "UavMecVectorEnv",
     "__version__",
     "evaluate",
+    "evaluate_tasks",
     "load_scenario",
     "parallel_env",
     "solve",
+    "validate",
     "write_trace",
 ]
 
@@ -54,14 +60,18 @@ _HOMES = {
     "EpisodeView": "envs.view",
     "Scenario": "scenario",
     "Solution": "solver.solving",
+    "Team": "evaluation.policy",
     "Tracks": "traffic.tracks",
+    "Trained": "evaluation.policy",
     "UavMecEnv": "envs.single",
     "UavMecVectorEnv": "envs.vector",
     "evaluate": "experiments.evaluating",
+    "evaluate_tasks": "experiments.evaluating",
     "load_scenario": "scenario",
     "parallel_env": "envs.pettingzoo_entry",
     "solve": "solver.solving",
     "write_trace": "traffic.traces",
+    "validate": "evaluation.curves",
 }
 
 

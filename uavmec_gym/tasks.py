@@ -24,12 +24,15 @@ TASKS = {
 }
 
 
+def task_id(source: object) -> str | None:
+    """The id that `source` spells, in any case and with or without `uavmec_gym:`, if it is one."""
+    wanted = source.strip().lower().removeprefix("uavmec_gym:") if isinstance(source, str) else None
+    return next((name for name in TASKS if name.lower() == wanted), None)
+
+
 def find_task(source: object) -> Task | None:
-    """The task that `source` is the id of, in any case and with or without `uavmec_gym:`."""
-    if not isinstance(source, str):
-        return None
-    wanted = source.strip().lower().removeprefix("uavmec_gym:")
-    return next((task for name, task in TASKS.items() if name.lower() == wanted), None)
+    """The task that `source` is the id of."""
+    return TASKS.get(task_id(source) or "")
 
 
 def control_for(source: object, control: str | None = None) -> str:
@@ -42,8 +45,8 @@ def control_for(source: object, control: str | None = None) -> str:
 
 def register_envs() -> None:
     """Tell Gymnasium of the general env and of each task, single and vector."""
-    arguments = {"UavMec-v0": {}} | {name: task._asdict() for name, task in TASKS.items()}
-    for name, kwargs in arguments.items():
+    tasks = {name: task._asdict() for name, task in TASKS.items()}
+    for name, kwargs in {"UavMec-v0": {}, **tasks}.items():
         gymnasium.register(
             name,
             entry_point="uavmec_gym:UavMecEnv",

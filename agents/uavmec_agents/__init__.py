@@ -7,14 +7,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from uavmec_agents.callback import ValidationCallback
     from uavmec_agents.runs.loading import load_policy, pretrained
     from uavmec_agents.training.exporting import load_model
     from uavmec_agents.training.vec_env import UavMecVecEnv
 
-__all__ = ["UavMecVecEnv", "load_model", "load_policy", "pretrained"]
+__all__ = ["UavMecVecEnv", "ValidationCallback", "load_model", "load_policy", "pretrained"]
 
 _HOMES = {
     "UavMecVecEnv": "training.vec_env",
+    "ValidationCallback": "callback",
     "load_model": "training.exporting",
     "load_policy": "runs.loading",
     "pretrained": "runs.loading",

@@ -156,7 +156,7 @@ def test_a_seed_too_large_to_store_is_refused(capsys):
 def test_without_the_extra_the_message_names_it(module, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, module, None)
     assert uavmec_dataset("hover") == 2
-    assert 'pip install ".[minari]"' in capsys.readouterr().err
+    assert 'pip install "minari[hdf5]' in capsys.readouterr().err
 
 
 def test_the_folder_of_datasets_may_be_a_relative_path(monkeypatch):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from uavmec_gym import UavMecError, load_scenario
-from uavmec_gym.evaluation import play, playing
+from uavmec_gym.evaluation import play, player
 from uavmec_gym.evaluation.playing import SLOT_KEYS
 
 SHORT = load_scenario("highway", {"time.slots": 6, "vehicles.count": 3})
@@ -92,7 +92,7 @@ def test_decision_time_is_the_policys_own_and_includes_its_planning(monkeypatch)
             now_s[0] += 0.5
             return np.zeros(9)
 
-    monkeypatch.setattr(playing.time, "perf_counter", lambda: now_s[0])
+    monkeypatch.setattr(player.time, "perf_counter", lambda: now_s[0])
     assert play(Slow(), SHORT, [0]).totals["decision_s"] == pytest.approx([0.5 + 12 / 6])
 
 

@@ -72,7 +72,7 @@ def test_one_slot_of_one_episode_without_tasks_still_gives_a_report(tmp_path, mo
     ("file", "damage", "message"),
     [
         ("summary.json", lambda text: text[:50], "is not JSON"),
-        ("summary.json", lambda text: json.dumps({"version": 2}), "upgrade uavmec-gym"),
+        ("summary.json", lambda text: json.dumps({"version": 3}), "upgrade uavmec-gym"),
         ("summary.json", lambda text: text.replace('"floor_j"', '"x"'), "floor_j: Field required"),
         ("episodes.csv", lambda text: text.replace("cost_j", "x", 1), "no column 'cost_j'"),
         ("episodes.csv", lambda text: text + "hover,1\n", r"line \d+ is damaged"),

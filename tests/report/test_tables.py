@@ -15,7 +15,7 @@ def test_markdown_renders_each_name_as_the_text_of_one_cell(summary, markup):
     assert {child.type for children in inlines for child in children} == {"text"}
     texts = ["".join(child.content for child in children) for children in inlines]
     assert wording.one_line(markup) in texts
-    assert sum(token.type == "table_open" for token in tokens) == 3
+    assert sum(token.type == "table_open" for token in tokens) == 4
 
 
 def test_latex_has_only_our_commands_and_rows_of_equal_length(summary):

@@ -3,11 +3,11 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from uavmec_gym.cli.options import SCENARIO_HELP, Json, Set
+from uavmec_gym.cli.options import SCENARIO_HELP, Json, PolicyControl, Set
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario.loading import parse_overrides
 from uavmec_gym.traffic.seeds import TEST_SEEDS
@@ -19,20 +19,35 @@ def command(
         typer.Argument(
             metavar="[POLICY]...",
             help="A built-in name (see --list), a run folder or module:attribute. "
-            "Default: the newest run and `pretrained`.",
+            "LABEL=A,B,C names the training seeds of one method, and LABEL@VALUE=A its policy for "
+            "one value of --vary or one task. Default: the newest run and `pretrained`.",
         ),
     ] = None,
     scenario: Annotated[
         str | None, typer.Option(help=f"{SCENARIO_HELP} Default: the first run's, or highway.")
     ] = None,
     assignments: Set = None,
+    vary: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY=VALUES", help="Play each of A,B,C or of FIRST:LAST:COUNT of a key."
+        ),
+    ] = None,
+    tasks: Annotated[
+        str | None,
+        typer.Option(metavar="IDS", help="Play these tasks, as ID,ID or all, into one table."),
+    ] = None,
+    curves: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--curve", metavar="LABEL=FILES", help="The training log of each policy of a label."
+        ),
+    ] = None,
     episodes: Annotated[int, typer.Option(min=1, help="Episodes for each policy.")] = 100,
     first_seed: Annotated[
         int, typer.Option(min=0, help="Seed of the first episode; the default is a test seed.")
     ] = TEST_SEEDS.start,
-    control: Annotated[
-        str, typer.Option(help="joint, motion, split or full, for policies that name no mode.")
-    ] = "joint",
+    control: PolicyControl = None,
     baselines: Annotated[
         bool,
         typer.Option(help="Add the default baselines if none is named. The planner always plays."),
@@ -55,36 +70,46 @@ def command(
 ) -> None:
     """Play policies beside the baselines on the same unseen episodes, and write a report.
 
-    The exit status is 1 if a policy that you named failed; the others' results are kept.
+    The exit status is 1 if a policy that you named has no result; the others' are kept.
     """
     if list_policies:
         _print_policies()
         return
     from uavmec_agents.training.stopping import exit_status
     from uavmec_gym.experiments import evaluating
+    from uavmec_gym.experiments.labels import read_entries
 
     def show(evaluation: evaluating.Evaluation) -> None:
         print(json.dumps(evaluation.summary, indent=2) if as_json else evaluation)
 
     if stored is not None:
-        if policies or scenario or assignments or out:
+        if policies or scenario or assignments or out or vary or tasks or curves:
             raise UavMecError(
                 "--rebuild uses what its folder holds; give no policy, scenario or --out"
             )
         show(evaluating.rebuild(stored))
         return
-    try:
-        evaluation = evaluating.evaluate(
-            policies or None,
-            scenario,
-            overrides=parse_overrides(assignments or ()),
-            episodes=episodes,
-            first_seed=first_seed,
-            control=control,
-            baselines=baselines,
-            out=out,
-            progress=not quiet,
+    if tasks is not None and (scenario or control or vary):
+        raise UavMecError(
+            "a task fixes its scenario and mode; drop --scenario, --control and --vary"
         )
+    entries = read_entries(policies or (), curves or ())
+    shared: dict[str, Any] = {
+        "overrides": parse_overrides(assignments or ()),
+        "episodes": episodes,
+        "first_seed": first_seed,
+        "baselines": baselines,
+        "out": out,
+        "progress": not quiet,
+    }
+    try:
+        if tasks is None:
+            evaluation = evaluating.evaluate(
+                entries or None, scenario, vary=vary, control=control, **shared
+            )
+        else:
+            ids = None if tasks.strip().lower() == "all" else tasks.split(",")
+            evaluation = evaluating.evaluate_tasks(entries or None, ids, **shared)
     except KeyboardInterrupt as interrupt:
         if isinstance(interrupt, evaluating.Interrupted):
             show(interrupt.evaluation)
@@ -92,7 +117,9 @@ def command(
             print("Stopped before any policy had finished.", file=sys.stderr)
         raise typer.Exit(exit_status(interrupt)) from None
     show(evaluation)
-    if evaluation.summary["failures"].keys() & set(policies or ()):
+    points = evaluation.summary.get("points", [{"summary": evaluation.summary}])
+    scored = {name for point in points if point["summary"] for name in point["summary"]["policies"]}
+    if any(entry.name not in scored for entry in entries):
         raise typer.Exit(1)
 
 

@@ -15,9 +15,11 @@ from uavmec_gym.envs.actions import checked_actions
 from uavmec_gym.envs.single import UavMecEnv
 from uavmec_gym.envs.state import LEDGER_KEYS
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.evaluation.policy import Actor, Policy, call_hook, check_policy, control_of
+from uavmec_gym.evaluation.player import Player
+from uavmec_gym.evaluation.policy import Policy, call_hook, check_policy, control_of
 from uavmec_gym.files.atomic import move, scratch_path
 from uavmec_gym.scenario import Scenario
+from uavmec_gym.shell import install_advice
 from uavmec_gym.version import __version__
 
 FORMAT_VERSION = 1
@@ -39,7 +41,7 @@ def default_id(scenario: Scenario, policy_name: str) -> str:
 def dataset_folder(dataset_id: str) -> Path:
     """Where Minari will look for a new dataset of this id. A malformed or used id is refused."""
     if not all(map(importlib.util.find_spec, ("minari", "h5py"))):
-        raise UavMecError('datasets need Minari; in the checkout, run: pip install ".[minari]"')
+        raise UavMecError(f"datasets need Minari; run: {install_advice('minari[hdf5]')}")
     from minari.dataset.minari_dataset import parse_dataset_id
     from minari.storage import get_dataset_path
 
@@ -129,11 +131,13 @@ def _episodes(
 ) -> Iterator[Any]:
     """One `EpisodeBuffer` at a time, so that memory does not grow with the dataset."""
     with playing():
+        player = Player(policy, env)
+        player.print_warnings()
         call_hook(policy, "prepare", tuple(seeds))
     for seed in seeds:
         with playing():
             try:
-                episode = _episode(policy, env, seed)
+                episode = _episode(player, env, seed)
             except Exception as error:
                 error.add_note(f"in the episode with seed {seed}")
                 raise
@@ -142,23 +146,24 @@ def _episodes(
             on_episode()
 
 
-def _episode(policy: Policy, env: UavMecEnv, seed: int) -> Any:
+def _episode(player: Player, env: UavMecEnv, seed: int) -> Any:
     from minari.data_collector import EpisodeBuffer
 
     slots, shape = env.scenario.time.slots, env.action_space.shape or ()
-    call_hook(policy, "reset")
-    observation, _ = env.reset(seed=seed)
-    actor = Actor(policy, env.view)
-    observations = np.empty((slots + 1, *observation.shape), np.float32)
+    observations = np.empty((slots + 1, *(env.observation_space.shape or ())), np.float32)
     actions, rewards = np.empty((slots, *shape), np.float32), np.empty(slots)
     # Minari pairs an info with each observation; the first, from the reset, stays zero.
     ledgers = np.zeros((slots + 1, len(LEDGER_KEYS)))
-    observations[0] = observation
-    for slot in range(slots):
+
+    def step(action: Any) -> tuple[Any, ...]:
+        slot = env.view.slot
         # What is played is the stored float32 action, so that it replays the stored reward.
-        actions[slot] = checked_actions(actor(observation), shape)
-        observation, rewards[slot], _, _, ledger = env.step(actions[slot])
-        observations[slot + 1], ledgers[slot + 1] = observation, list(ledger.values())
+        observations[slot], actions[slot] = player.observation, checked_actions(action, shape)
+        observations[slot + 1], rewards[slot], _, _, ledger = answer = env.step(actions[slot])
+        ledgers[slot + 1] = list(ledger.values())
+        return answer
+
+    player.play(seed, step)
     return EpisodeBuffer(
         seed=seed,
         observations=observations,

@@ -13,6 +13,10 @@ from uavmec_gym.types import FloatArray
 
 Columns = Mapping[str, FloatArray]
 
+# The parts of the cost that are prices and not energy.
+PRICE_KEYS = ("miss_cost_j", "latency_cost_j", "wait_cost_j")
+SERVED_KEYS = ("local_bits", "uav_bits", "grsu_bits")
+
 # An excess below this share of the floor is within the tolerance of the planner's search.
 _NEGLIGIBLE_SHARE = 1e-6
 _NEGLIGIBLE_J = 1e-15
@@ -29,9 +33,31 @@ def defined(value: ArrayLike) -> float | None:
     return number if math.isfinite(number) else None
 
 
+def penalty_j(columns: Columns) -> FloatArray:
+    """Cost that is not energy. Results from before a price existed paid none of it."""
+    return np.asarray(sum(np.nan_to_num(columns.get(key, 0.0)) for key in PRICE_KEYS))
+
+
+def served_bits(columns: Columns) -> FloatArray:
+    """The bits on all routes."""
+    return np.asarray(sum(columns.get(key, np.nan) for key in SERVED_KEYS))
+
+
+def latency_s(bit_seconds: FloatArray, bits: FloatArray) -> FloatArray:
+    """The mean latency of served bits, from the sum over them. With none, there is no latency."""
+    return _ratio(bit_seconds, bits, 0.0)
+
+
+def latency_p95_s(latencies_s: FloatArray, bits: FloatArray) -> float:
+    """The latency that 95% of the served bits do not exceed."""
+    if not bits.sum() > 0:
+        return math.nan
+    return float(np.quantile(latencies_s, 0.95, weights=bits, method="inverted_cdf"))
+
+
 def split_gap(mean: Columns) -> FloatArray:
     """Cost without flight, over the oracle's on the policy's own path, minus 1."""
-    gap = _ratio(mean["mec_j"] + mean["miss_cost_j"], mean["oracle_cost_j"], _NEGLIGIBLE_J) - 1
+    gap = _ratio(mean["mec_j"] + penalty_j(mean), mean["oracle_cost_j"], _NEGLIGIBLE_J) - 1
     # The oracle is optimal, so a gap within its tolerance of zero is rounding.
     return np.where(np.abs(gap) < 1e-8, 0.0, gap)
 

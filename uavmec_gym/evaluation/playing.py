@@ -1,9 +1,9 @@
 """Play a policy on seeded episodes, through `env.step`."""
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +12,22 @@ from uavmec_gym.envs.state import LEDGER_KEYS
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import metrics
-from uavmec_gym.evaluation.policy import Actor, Policy, call_hook, check_policy, control_of
+from uavmec_gym.evaluation.player import Player
+from uavmec_gym.evaluation.policy import Policy, call_hook, check_policy, control_of
 from uavmec_gym.scenario import ScenarioLike
+from uavmec_gym.tasks import control_for
 from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.types import FloatArray
 
-TOTAL_KEYS = (*LEDGER_KEYS, "return", "decision_s")
+TOTAL_KEYS = (*LEDGER_KEYS, "return", "decision_s", "wtec_j", "penalty_j", "latency_p95_s")
 SPLIT_KEYS = ("local_bits", "uav_bits", "grsu_bits", "missed_bits")
+# These describe a state, so an episode has their mean over its slots and not their sum.
+STATE_KEYS = ("blocked_share", "backlog_bits")
 SLOT_KEYS = (
     *("time_s", "x_m", "y_m", "altitude_m", "speed_mps"),
     *SPLIT_KEYS,
     *(f"oracle_{key}" for key in SPLIT_KEYS),
+    *STATE_KEYS,
 )
 # A plot shows no more than this, and a long episode's record stays small.
 _MOST_RECORDED_SLOTS = 200
@@ -35,15 +40,20 @@ class Played:
     Attributes:
         seeds: the episodes, in order.
         control: the mode it played in.
-        totals: each key of `info` summed over the episode, `return`, and `decision_s`, the
-            policy's seconds per slot. Each is (episodes,).
+        totals: `TOTAL_KEYS`, each (episodes,). A key of `info` is summed over the episode, but
+            `STATE_KEYS` are means over slots, `latency_s` is the mean over served bits, and
+            `oracle_cost_j` is the whole episode's optimum. `decision_s` is per slot.
         slots: (episodes, recorded slots, `SLOT_KEYS`), if they were recorded.
+        latency_p95_s: over the served bits of all episodes.
+        warnings: why these may not be the policy's true scores.
     """
 
     seeds: tuple[int, ...]
     control: str
     totals: dict[str, FloatArray]
     slots: FloatArray | None = None
+    latency_p95_s: float = math.nan
+    warnings: tuple[str, ...] = ()
 
     @property
     def cost_j(self) -> float:
@@ -70,13 +80,13 @@ def play(
     policy: Policy,
     scenario: ScenarioLike,
     seeds: Iterable[int],
-    control: str = "joint",
+    control: str | None = None,
     traffic: TrafficModel | None = None,
     *,
     record: bool = False,
     on_episode: Callable[[], object] | None = None,
 ) -> Played:
-    """Play the episode of each seed. A policy's own `control` comes before the argument.
+    """Play the episode of each seed, in the policy's own mode, or else `control`, or the task's.
 
     `record` keeps the path and splits of each slot. `on_episode` is called after each episode.
     """
@@ -84,48 +94,79 @@ def play(
     seeds = tuple(map(int, seeds))
     if not seeds:
         raise UavMecError("there is no episode to play; give at least one seed")
-    env = UavMecEnv(scenario, control_of(policy, control), traffic=traffic)
+    env = UavMecEnv(scenario, control_of(policy, control_for(scenario, control)), traffic=traffic)
+    player = Player(policy, env)
     recorded = recorded_slots(env.scenario.time.slots) if record else range(0)
     totals = np.empty((len(TOTAL_KEYS), len(seeds)))
-    slots = np.empty((len(seeds), len(recorded), len(SLOT_KEYS)))
+    slots, latencies = np.empty((len(seeds), len(recorded), len(SLOT_KEYS))), []
     call_hook(policy, "prepare", seeds)
     for episode, seed in enumerate(seeds):
+        account = _Account(env, recorded, slots[episode])
         try:
-            totals[:, episode] = _play_episode(policy, env, seed, recorded, slots[episode])
+            own = account.totals(player.play(seed, account.step))
         except Exception as error:
             error.add_note(f"in the episode with seed {seed}")
             raise
+        totals[:, episode] = [own[key] for key in TOTAL_KEYS]
+        latencies.append(account.latencies())
         if on_episode is not None:
             on_episode()
-    by_key = dict(zip(TOTAL_KEYS, totals, strict=True))
-    return Played(seeds, env.view.control, by_key, slots if record else None)
+    return Played(
+        seeds,
+        env.view.control,
+        dict(zip(TOTAL_KEYS, totals, strict=True)),
+        slots if record else None,
+        metrics.latency_p95_s(*np.concatenate(latencies, axis=1)),
+        tuple(player.warnings),
+    )
 
 
-def _play_episode(
-    policy: Policy, env: UavMecEnv, seed: int, recorded: range, out: FloatArray
-) -> FloatArray:
-    call_hook(policy, "reset")
-    observation, _ = env.reset(seed=seed)
-    actor, view, clock = Actor(policy, env.view), env.view, env.scenario.time
-    rows = []
-    for slot in range(clock.slots):
-        started_s = time.perf_counter()
-        action = actor(observation)
-        decision_s = time.perf_counter() - started_s
-        flight = _flight(view) if slot in recorded else None
-        observation, reward, _, _, ledger = env.step(action)
-        rows.append((*(ledger[key] for key in LEDGER_KEYS), reward, decision_s))
+class _Account:
+    """What the inner env gave in one episode, before any wrapper could change it."""
+
+    def __init__(self, env: UavMecEnv, recorded: range, out: FloatArray) -> None:
+        self._env, self._recorded, self._out = env, recorded, out
+        self._rows: list[tuple[float, ...]] = []
+        self._latencies: list[FloatArray] = [np.empty((2, 0))]
+
+    def step(self, action: Any) -> tuple[Any, ...]:
+        slot, view = len(self._rows), self._env.view
+        flight = _flight(view) if slot in self._recorded else None
+        _, reward, _, _, ledger = answer = self._env.step(action)
+        self._rows.append((*(ledger[key] for key in LEDGER_KEYS), reward))
+        if hasattr(view, "last_latencies"):  # PENDING
+            self._latencies.append(np.reshape(view.last_latencies, (2, -1)))
         if flight is not None:
             oracle = view.last_oracle_allocation
-            out[recorded.index(slot)] = (
-                slot * clock.slot_s,
+            self._out[self._recorded.index(slot)] = (
+                slot * view.scenario.time.slot_s,
                 *flight,
                 *(ledger[key] for key in SPLIT_KEYS),
                 *(sum(oracle[key].tolist()) for key in SPLIT_KEYS),
+                *(ledger.get(key, math.nan) for key in STATE_KEYS),  # PENDING
             )
-    totals: FloatArray = np.sum(rows, axis=0)
-    totals[-1] = (totals[-1] + getattr(policy, "planning_s", 0.0)) / clock.slots
-    return totals
+        return answer
+
+    def latencies(self) -> FloatArray:
+        """(2, parts): the latency of each part of a task that was served, and its bits."""
+        parts = np.concatenate(self._latencies, axis=1)
+        return parts[:, parts[1] > 0]
+
+    def totals(self, decision_s: float) -> dict[str, Any]:
+        by_slot = dict(zip((*LEDGER_KEYS, "return"), np.array(self._rows).T, strict=True))
+        totals = {key: column.sum() for key, column in by_slot.items()}
+        totals |= {key: by_slot[key].mean() for key in STATE_KEYS if key in by_slot}  # PENDING
+        if "latency_s" in by_slot:  # PENDING
+            bits = metrics.served_bits(by_slot)
+            totals["latency_s"] = metrics.latency_s(by_slot["latency_s"] @ bits, bits.sum())
+        if hasattr(self._env.view, "optimum_j"):  # PENDING
+            totals["oracle_cost_j"] = self._env.view.optimum_j()
+        return totals | {
+            "decision_s": decision_s / len(self._rows),
+            "wtec_j": totals["mec_j"] + totals["flight_j"],
+            "penalty_j": metrics.penalty_j(totals),
+            "latency_p95_s": metrics.latency_p95_s(*self.latencies()),
+        }
 
 
 def _flight(view: EpisodeView) -> tuple[float, ...]:

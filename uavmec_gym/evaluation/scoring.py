@@ -11,7 +11,12 @@ from uavmec_gym.evaluation.playing import Played
 from uavmec_gym.evaluation.summary import Comparison, Estimate, GroupScore, Origin, PolicyScore
 from uavmec_gym.types import FloatArray
 
-_SCORED_KEYS = ("cost_j", "mec_j", "miss_cost_j", "oracle_cost_j", "missed_bits", "task_bits")
+# The scores that are the plain mean of a column.
+_MEAN_KEYS = (
+    *("cost_j", "wtec_j", "mec_j", "tccd_s", "delay_s", "partial_saving_j", "turning_j"),
+    *("blocked_share", "latency_cost_j", "wait_cost_j", "backlog_bits"),
+)
+_SCORED_KEYS = (*_MEAN_KEYS, "miss_cost_j", "oracle_cost_j", "missed_bits", "task_bits")
 
 
 class Scorer:
@@ -27,10 +32,15 @@ class Scorer:
         self._played = dict(sorted(played.items(), key=lambda item: item[1].cost_j))
         self._origins = origins
         self._episodes = len(next(iter(played.values())).seeds)
-        means = {name: metrics.means(result.totals) for name, result in played.items()}
-        resampled = {name: _resampled_means(result.totals) for name, result in played.items()}
+        columns = {name: _scored_columns(result) for name, result in played.items()}
+        means = {name: metrics.means(own) for name, own in columns.items()}
+        resampled = {name: _resampled_means(own) for name, own in columns.items()}
         self._values = _measures(means, planner, floor_j)
         self._resamples = _measures(resampled, planner, floor_j)
+        for name, result in played.items():
+            # A percentile of all bits is no mean of episodes, so it gets no interval from them.
+            self._values[name]["latency_p95_s"] = np.array(result.latency_p95_s)
+            self._resamples[name]["latency_p95_s"] = np.full(statistics.RESAMPLES, np.nan)
 
     def policies(self) -> dict[str, PolicyScore]:
         """Every policy, cheapest first."""
@@ -60,7 +70,7 @@ class Scorer:
         return compared
 
     def groups(self) -> dict[str, GroupScore]:
-        """Each recipe that was trained with several seeds, cheapest first."""
+        """Each recipe or label that has several training seeds, cheapest first."""
         members = self._group_members()
         grouped = {name for runs in members.values() for name in runs}
         rivals = members | {name: [name] for name in self._played if name not in grouped}
@@ -80,18 +90,19 @@ class Scorer:
         return dict(sorted(scores.items(), key=lambda item: item[1].cost_j))
 
     def _group_members(self) -> dict[str, list[str]]:
+        by_label: dict[str, list[str]] = {}
         by_recipe: dict[str, dict[int, str]] = {}
+        for name, origin in self._origins.items():
+            if origin.group and name in self._played:
+                by_label.setdefault(origin.group, []).append(name)
         for name in self._played:
-            if training := self._origins[name].training:
+            if (training := self._origins[name].training) and not self._origins[name].group:
                 # A copy of a run is no new evidence, so each training seed counts once.
                 by_recipe.setdefault(training.recipe, {}).setdefault(training.seed, name)
-        return {
-            f"{recipe} (group)" if recipe in self._played else recipe: [
-                runs[seed] for seed in sorted(runs)
-            ]
-            for recipe, runs in by_recipe.items()
-            if len(runs) > 1
-        }
+        for recipe, runs in by_recipe.items():
+            taken = recipe in self._played or recipe in by_label
+            by_label[f"{recipe} (group)" if taken else recipe] = [runs[s] for s in sorted(runs)]
+        return {label: runs for label, runs in by_label.items() if len(runs) > 1}
 
     def _improvement(self, first: list[str], second: list[str]) -> Estimate:
         first_j, second_j = (
@@ -115,22 +126,35 @@ class Scorer:
         return {**fields, "intervals": intervals}
 
 
-def _resampled_means(totals: Columns) -> Columns:
-    means = statistics.resampled_means(np.stack([totals[key] for key in _SCORED_KEYS]))
-    return dict(zip(_SCORED_KEYS, means.T, strict=True))
+def _scored_columns(played: Played) -> Columns:
+    """The columns whose means give every score."""
+    unknown = np.full(len(played.seeds), np.nan)
+    bits = metrics.served_bits(played.totals) + np.zeros_like(unknown)
+    latency_s = played.totals.get("latency_s", unknown)
+    return {key: played.totals.get(key, unknown) for key in _SCORED_KEYS} | {
+        "served_bits": bits,
+        "latency_bit_s": np.where(bits > 0, latency_s * bits, 0.0),
+    }
+
+
+def _resampled_means(columns: Columns) -> Columns:
+    means = statistics.resampled_means(np.stack(list(columns.values())))
+    return dict(zip(columns, means.T, strict=True))
 
 
 def _measures(
     means: Mapping[str, Columns], planner: str | None, floor_j: float
-) -> dict[str, Columns]:
+) -> dict[str, dict[str, FloatArray]]:
     planner_j = np.array(np.nan) if planner is None else means[planner]["cost_j"]
     return {
-        name: {
-            "cost_j": mean["cost_j"],
+        name: {key: mean[key] for key in _MEAN_KEYS}
+        | {
             "above_planner_j": mean["cost_j"] - planner_j,
             "excess_gap": metrics.excess_gap(mean["cost_j"], planner_j, floor_j),
             "split_gap": metrics.split_gap(mean),
             "missed_share": metrics.missed_share(mean),
+            "penalty_j": metrics.penalty_j(mean),
+            "latency_s": metrics.latency_s(mean["latency_bit_s"], mean["served_bits"]),
         }
         for name, mean in means.items()
     }

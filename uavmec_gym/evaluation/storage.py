@@ -17,19 +17,32 @@ from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation.metrics import Columns
 from uavmec_gym.evaluation.playing import SLOT_KEYS, TOTAL_KEYS
 from uavmec_gym.evaluation.results import CURVE_KEYS, GROUND_KEYS, GRSU, Results, shown_seeds
+from uavmec_gym.evaluation.series import TASK, Series, SeriesResults, series_rows
 from uavmec_gym.evaluation.summary import FORMAT_VERSION, Summary
 from uavmec_gym.files.atomic import write_atomic
 from uavmec_gym.files.csv_out import write_csv
-from uavmec_gym.scenario import Scenario, scenario_toml
+from uavmec_gym.scenario import load_scenario, scenario_toml
 
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
 MARKDOWN_FILE = "table.md"
 LATEX_FILE = "table.tex"
+VARY_FILE = "vary.csv"
+TASKS_FILE = "tasks.csv"
 FIGURE_FOLDER = "figures"
+POINTS_FOLDER = "details/points"
 SCENARIO_FILE = "details/scenario.toml"
 
 _RESTORE = "restore the file, or evaluate again"
+# The columns of format 1. Any other came with a later release, and is NaN where a file lacks it.
+_FIRST_COLUMNS = {
+    *("seed", "cost_j", "mec_j", "flight_j", "miss_cost_j", "local_j", "uplink_j", "relay_j"),
+    *("uav_compute_j", "downlink_j", "vehicles_unweighted_j", "uav_unweighted_j", "oracle_cost_j"),
+    *("reference_cost_j", "task_bits", "local_bits", "uav_bits", "grsu_bits", "missed_bits"),
+    *("return", "decision_s", "lower_bound_j", "time_s", "x_m", "y_m", "altitude_m", "speed_mps"),
+    *("oracle_local_bits", "oracle_uav_bits", "oracle_grsu_bits", "oracle_missed_bits"),
+    *("step", "seconds", "split_gap", "missed_share"),
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,7 @@ _TABLES = {
 }
 _OWN_NAMES = (
     *(SUMMARY_FILE, REPORT_FILE, MARKDOWN_FILE, LATEX_FILE, FIGURE_FOLDER, SCENARIO_FILE),
+    *(VARY_FILE, TASKS_FILE, POINTS_FOLDER),
     *(table.file for table in _TABLES.values()),
 )
 
@@ -58,9 +72,9 @@ def taken_name(folder: Path) -> str | None:
     return next((name for name in _OWN_NAMES if (folder / name).exists()), None)
 
 
-def new_folder(root: Path, scenario: Scenario) -> Path:
+def new_folder(root: Path, title: str) -> Path:
     """Make a folder under `root` that no other evaluation has."""
-    name = "".join(letter if letter.isalnum() else "-" for letter in scenario.name[:40])
+    name = "".join(letter if letter.isalnum() else "-" for letter in title[:40])
     stem = f"{name.strip('-') or 'custom'}-{datetime.now():%Y%m%d-%H%M%S}"
     root.mkdir(parents=True, exist_ok=True)
     folder, repeats = root / stem, itertools.count(2)
@@ -73,20 +87,61 @@ def new_folder(root: Path, scenario: Scenario) -> Path:
             return folder
 
 
-def save_results(results: Results, scenario: Scenario, folder: Path) -> None:
+def save_results(results: Results | SeriesResults, folder: Path) -> None:
     """Write the tables, and last the summary, which marks the folder as whole."""
-    for field, table in _TABLES.items():
-        rows = _rows(table, getattr(results, field))
-        write_csv(folder / table.file, [*table.labels, *table.keys], rows)
-    write_atomic(folder / SCENARIO_FILE, scenario_toml(scenario))
-    content = results.summary.model_dump(mode="json")
+    summary = results.summary
+    if isinstance(results, SeriesResults):
+        for number, point in enumerate(results.points, 1):
+            if point is not None:
+                save_results(point, point_folder(folder, number))
+        flat = list(series_rows(results.summary))
+        write_csv(
+            folder / rows_file(results.summary), list(flat[0]), [list(row.values()) for row in flat]
+        )
+    else:
+        for field, table in _TABLES.items():
+            rows = _rows(table, getattr(results, field))
+            write_csv(folder / table.file, [*table.labels, *table.keys], rows)
+    if summary.scenario is not None:
+        write_atomic(folder / SCENARIO_FILE, scenario_toml(load_scenario(summary.scenario)))
+    content = summary.model_dump(mode="json")
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
     write_atomic(folder / SUMMARY_FILE, text + "\n")
 
 
-def load_results(folder: Path) -> Results:
+def rows_file(series: Series) -> str:
+    """The file that has a row for each point and policy."""
+    return TASKS_FILE if series.key == TASK else VARY_FILE
+
+
+def point_folder(folder: Path, number: int) -> Path:
+    """Where a series keeps the results of one of its points, counted from 1."""
+    return folder / POINTS_FOLDER / str(number)
+
+
+def load_results(folder: Path) -> Results | SeriesResults:
     """Read what `save_results` wrote."""
     summary = _read_summary(folder / SUMMARY_FILE)
+    if isinstance(summary, Summary):
+        return _read_results(folder, summary)
+    points = [
+        None
+        if point.summary is None
+        else _read_results(point_folder(folder, number), point.summary)
+        for number, point in enumerate(summary.points, 1)
+    ]
+    if not any(points):
+        raise UavMecError(f"{folder / SUMMARY_FILE}: no point has a result; {_RESTORE}")
+    return SeriesResults(summary, points)
+
+
+def parse_summary(content: Any) -> Summary | Series:
+    """The typed form of what `summary.json` holds."""
+    is_series = isinstance(content, dict) and "points" in content
+    return Series.model_validate(content) if is_series else Summary.model_validate(content)
+
+
+def _read_results(folder: Path, summary: Summary) -> Results:
     tables = {field: _read_table(folder / table.file, table) for field, table in _TABLES.items()}
     results = Results(summary, **tables)
     if not _is_whole(results):
@@ -104,7 +159,7 @@ def _rows(table: _Table, entries: Mapping[Any, Columns]) -> Iterator[list[object
             yield [*labels, *(value if math.isfinite(value) else "" for value in row)]
 
 
-def _read_summary(path: Path) -> Summary:
+def _read_summary(path: Path) -> Summary | Series:
     if not path.is_file():
         raise UavMecError(f"{path.parent} holds no {path.name}; name a folder made by evaluate")
     try:
@@ -118,7 +173,7 @@ def _read_summary(path: Path) -> Summary:
             "upgrade uavmec-gym"
         )
     try:
-        return Summary.model_validate(content)
+        return parse_summary(content)
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(map(str, problem["loc"]))
@@ -132,7 +187,9 @@ def _read_table(path: Path, table: _Table) -> dict[Any, Columns]:
     with path.open(encoding="utf-8-sig", newline="") as stream:
         reader = csv.DictReader(stream)
         try:
+            lacking = {*table.keys} - _FIRST_COLUMNS - {*(reader.fieldnames or ())}
             for row in reader:
+                row |= dict.fromkeys(lacking, "")
                 # `write_csv` guards text that looks like a formula with an apostrophe.
                 labels = [kind(row[key].removeprefix("'")) for key, kind in table.labels.items()]
                 values = [math.nan if row[key] == "" else float(row[key]) for key in table.keys]

@@ -13,8 +13,9 @@ from uavmec_agents import runs
 from uavmec_baselines import BASELINES, lower_bound_j
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import metrics
+from uavmec_gym.evaluation.curves import curve_columns
 from uavmec_gym.evaluation.playing import Played, play
-from uavmec_gym.evaluation.policy import Policy, check_policy
+from uavmec_gym.evaluation.policy import Policy, bare, check_policy, is_sb3
 from uavmec_gym.evaluation.results import (
     CURVE_KEYS,
     Results,
@@ -24,11 +25,13 @@ from uavmec_gym.evaluation.results import (
 )
 from uavmec_gym.evaluation.scoring import Scorer
 from uavmec_gym.evaluation.summary import GroupScore, Origin, PolicyScore, Summary, Training
+from uavmec_gym.experiments.cases import Case
 from uavmec_gym.experiments.lineup import PLANNER, Entry
 from uavmec_gym.experiments.policies import PRETRAINED, describe_failure, resolve_policy, run_folder
 from uavmec_gym.physics.system import flight_floor_j
 from uavmec_gym.report.wording import one_line
 from uavmec_gym.scenario import Scenario
+from uavmec_gym.tasks import control_for
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.traffic.seeds import TEST_SEEDS
 from uavmec_gym.traffic.tracks import TrafficModel
@@ -36,29 +39,34 @@ from uavmec_gym.version import __version__
 
 
 class Contest:
-    """Several policies on the same episodes."""
+    """Several policies on the same episodes.
+
+    In a series, `place` tells the contests apart, and `said` keeps them from repeating a warning.
+    """
 
     def __init__(
         self,
-        scenario: Scenario,
+        case: Case,
         seeds: range,
-        control: str,
         traffic: TrafficModel | None,
         progress: bool,
+        place: str,
+        said: set[str],
     ) -> None:
-        self._scenario, self._seeds, self._control = scenario, seeds, control
-        self._traffic, self._progress = traffic, progress
+        self._scenario, self._control, self._task = case.scenario, case.control, case.task
+        self._seeds, self._traffic, self._progress = seeds, traffic, progress
+        self._place, self._said = f" with {place}" if place else "", said
         self._origins: dict[str, Origin] = {}
         self._curves: dict[str, metrics.Columns] = {}
-        self._warnings: list[str] = []
+        self.warnings: list[str] = []
         self._planner: str | None = None
         self.waiting: dict[str, Policy] = {}
         self.played: dict[str, Played] = {}
-        self.failures: dict[str, str] = {}
+        self.failures = dict.fromkeys(case.lacking, "no policy was given for this")
         self._bounds_j = [math.nan] * len(seeds)
-        self._interrupted = False
+        self.interrupted = False
         # A fault of the traffic is nobody's failure: raise it before anyone plays.
-        draw_episode(scenario, seeds[0], traffic)
+        draw_episode(case.scenario, seeds[0], traffic)
         if seeds[0] not in TEST_SEEDS or seeds[-1] not in TEST_SEEDS:
             self._warn(
                 f"Seeds {seeds[0]} to {seeds[-1]} are not all test seeds ({TEST_SEEDS[0]} to "
@@ -68,13 +76,16 @@ class Contest:
     def enter(self, entry: Entry) -> None:
         """Load a policy, so that a wrong name or a misfit is known before the long work."""
         with self._on_behalf_of(entry.name):
-            if entry.text is None:
-                policy, origin = entry.source, Origin()
+            if entry.text is None or entry.policy is not None:
+                policy, origin = entry.policy, Origin(description=_describe(entry.policy))
                 check_policy(policy)
             else:
                 policy = resolve_policy(entry.text, self._scenario, self._traffic)
                 origin = self._origin(entry.name, entry.text)
-            self.waiting[entry.name], self._origins[entry.name] = policy, origin
+            self._take_curve(entry, policy)
+            naming = {"labelled": entry.labelled, "group": entry.group}
+            self._origins[entry.name] = origin.model_copy(update=naming)
+            self.waiting[entry.name] = policy
             if entry.text == PLANNER:
                 self._planner = entry.name
 
@@ -83,7 +94,7 @@ class Contest:
         for name in self.failures:
             self._announce_failure(name)
         for number, (name, policy) in enumerate(self.waiting.items(), 1):
-            label = f"{number}/{len(self.waiting)} {one_line(name)}"
+            label = f"{number}/{len(self.waiting)} {one_line(name + self._place)}"
             with self._on_behalf_of(name), self._bar(label) as advance:
                 self.played[name] = play(
                     policy,
@@ -96,6 +107,8 @@ class Contest:
                 )
             if name in self.failures:
                 self._announce_failure(name)
+            else:
+                self._warn_of_terms(name)
         self.waiting = {}
         if self.played:
             self._find_lower_bounds()
@@ -105,7 +118,7 @@ class Contest:
         for name in self.waiting:
             if name not in self.played:
                 self.failures.setdefault(name, "the evaluation was stopped before it finished")
-        self.waiting, self._interrupted = {}, True
+        self.waiting, self.interrupted = {}, True
         self._warn("The evaluation was stopped early. It holds only what had finished by then.")
 
     def results(self, command: str) -> Results:
@@ -128,8 +141,8 @@ class Contest:
             comparisons=scorer.comparisons(focus),
             groups=groups,
             failures=self.failures,
-            warnings=self._warnings,
-            interrupted=self._interrupted,
+            warnings=self.warnings,
+            interrupted=self.interrupted,
             scenario=self._scenario.model_dump(mode="json"),
         )
         common = {"seed": np.array(self._seeds), "lower_bound_j": np.array(bounds_j)}
@@ -141,6 +154,25 @@ class Contest:
             ground |= ground_columns(draw_episode(self._scenario, seed, self._traffic))
         curves = {name: curve for name, curve in self._curves.items() if name in policies}
         return Results(summary, episodes, slots, ground, curves)
+
+    def _warn_of_terms(self, name: str) -> None:
+        played, origin = self.played[name], self._origins[name]
+        for text in played.warnings:
+            self._warn(f"{origin.group or name}: {text}.")
+        if self._task and not origin.baseline and played.control != control_for(self._task):
+            self._warn(
+                f"{origin.group or name} plays with control={played.control}, and {self._task} has "
+                f"{control_for(self._task)}. Its scores are not results on that task."
+            )
+
+    def _take_curve(self, entry: Entry, policy: Policy) -> None:
+        given = (getattr(holder, "learning_curve", None) for holder in (policy, bare(policy)))
+        source = next((own for own in (entry.curve, *given) if own is not None), None)
+        try:
+            if source is not None:
+                self._curves[entry.name] = curve_columns(source)
+        except (UavMecError, OSError) as error:
+            self._warn(f"There is no learning curve for {entry.name}: {error}")
 
     def _origin(self, name: str, text: str) -> Origin:
         if text in BASELINES:
@@ -173,7 +205,7 @@ class Contest:
 
     def _find_lower_bounds(self) -> None:
         bounds_j = []
-        with self._bar("lower bound") as advance:
+        with self._bar(one_line(f"lower bound{self._place}")) as advance:
             try:
                 for seed in self._seeds:
                     episode = draw_episode(self._scenario, seed, self._traffic)
@@ -186,8 +218,11 @@ class Contest:
                 self._bounds_j = bounds_j
 
     def _warn(self, text: str) -> None:
-        self._warnings.append(text)
-        tqdm.write(f"warning: {one_line(text)}", file=sys.stderr)
+        if text not in self.warnings:
+            self.warnings.append(text)
+        if text not in self._said:
+            self._said.add(text)
+            tqdm.write(f"warning: {one_line(text)}", file=sys.stderr)
 
     @contextmanager
     def _on_behalf_of(self, name: str) -> Iterator[None]:
@@ -200,7 +235,9 @@ class Contest:
             self.failures[name] = describe_failure(error)
 
     def _announce_failure(self, name: str) -> None:
-        tqdm.write(one_line(f"warning: {name} failed: {self.failures[name]}"), file=sys.stderr)
+        tqdm.write(
+            one_line(f"warning: {name} failed{self._place}: {self.failures[name]}"), file=sys.stderr
+        )
 
     @contextmanager
     def _bar(self, label: str) -> Iterator[Callable[[], object]]:
@@ -211,6 +248,12 @@ class Contest:
         total = len(self._seeds)
         with tqdm(total=total, desc=label, unit=" episodes", leave=False, disable=not live) as bar:
             yield bar.update
+
+
+def _describe(policy: Policy) -> str:
+    model = bare(policy)
+    steps = getattr(model, "num_timesteps", 0) if is_sb3(model) else 0
+    return f"{type(model).__name__} of Stable-Baselines3, {steps:,} steps" if steps else ""
 
 
 def _raise_hidden_interrupt(error: BaseException) -> None:

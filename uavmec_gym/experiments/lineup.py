@@ -1,27 +1,54 @@
 """Who plays in an evaluation, and on which scenario."""
 
+import dataclasses
 import os
+import sys
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from uavmec_agents import runs
 from uavmec_baselines import BASELINES, DEFAULT_BASELINES
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.evaluation.policy import Policy
-from uavmec_gym.experiments.policies import PRETRAINED, run_folder
+from uavmec_gym.evaluation.policy import (
+    BINARY,
+    Policy,
+    Team,
+    bare,
+    control_of,
+    is_policy,
+    names_agents,
+    training_stack,
+)
+from uavmec_gym.experiments.policies import PRETRAINED, import_policy, run_folder
 from uavmec_gym.scenario import Scenario, ScenarioLike
 
 PLANNER = "planner"
+ORACLE = "oracle"
 DEFAULT_SCENARIO = "highway"
+EVERY: Any = object()
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A name in the results, and its policy or the text that `resolve_policy` finds it by."""
+    """A name in the results, and its policy or the text that `resolve_policy` finds it by.
+
+    Attributes:
+        group: the user's label, if this is one of several training seeds.
+        at: the value of the varied key, or the task, that it is for; or `EVERY`.
+        labelled: whether the user chose the name.
+        curve: a log of its training that was named on the command line.
+        loaded: the policy behind the text, if that was imported already.
+    """
 
     name: str
     source: str | Policy
+    group: str | None = None
+    at: Any = EVERY
+    labelled: bool = False
+    curve: str | None = None
+    loaded: Policy = None
 
     @property
     def text(self) -> str | None:
@@ -29,28 +56,58 @@ class Entry:
         return self.source if isinstance(self.source, str) else None
 
     @property
+    def policy(self) -> Policy:
+        """The policy, if it is at hand without a scenario."""
+        return self.source if self.text is None else self.loaded
+
+    @property
+    def label(self) -> str:
+        """The name of the method."""
+        return self.group or self.name
+
+    @property
     def is_baseline(self) -> bool:
         """Whether the policy is built in."""
         return self.text in BASELINES
 
 
-def named_entries(policies: object) -> list[Entry]:
-    """The entries for one policy, several, or a mapping from names to policies."""
+def named_entries(policies: Any) -> list[Entry]:
+    """The entries for one policy, several, or a mapping from labels to policies."""
     if policies is None:
         return []
-    if isinstance(policies, Mapping):
-        entries = [Entry(name, _source(policy)) for name, policy in policies.items()]
+    if isinstance(policies, Mapping) and not is_policy(policies):
+        entries = [entry for label, own in policies.items() for entry in _under(label, own)]
     else:
-        several = isinstance(policies, Iterable) and not (
-            isinstance(policies, str) or callable(policies) or hasattr(policies, "predict")
-        )
-        entries = _name_each(list(policies) if several else [policies])  # type: ignore[call-overload]
+        given = list(policies) if _is_several(policies) else [policies]
+        entries = given if all(isinstance(one, Entry) for one in given) else _name_each(given)
     if not entries:
         raise UavMecError("the list of policies is empty; name one, or pass None for the default")
+    labels: dict[str, str] = {}
     for entry in entries:
-        if not isinstance(entry.name, str) or not entry.name or not _is_unicode(entry.name):
-            raise UavMecError(f"a policy's name is a text that is not empty, got {entry.name!r}")
+        if labels.setdefault(entry.name, entry.label) != entry.label:
+            raise UavMecError(f"'{entry.name}' is also the name of a seed; choose another label")
     return entries
+
+
+def imported(entries: list[Entry]) -> list[Entry]:
+    """Import each `module:attribute` once. One that fails is reported when its turn comes."""
+    found: dict[str, Policy] = {}
+    for text in dict.fromkeys(entry.text for entry in entries):
+        with suppress(Exception, SystemExit), redirect_stdout(sys.stderr):
+            if text and not run_folder(text):
+                found[text] = import_policy(text)
+    return [dataclasses.replace(entry, loaded=found.get(entry.text or "")) for entry in entries]
+
+
+def own_control(entry: Entry) -> str | None:
+    """The mode that a user's policy or run brings with it."""
+    # Whatever goes wrong here does so again in its turn to play, and is reported then.
+    with suppress(Exception):
+        if entry.policy is not None:
+            return control_of(entry.policy, "") or None
+        if entry.text and (folder := run_folder(entry.text)):
+            return runs.read_run(folder).control
+    return None
 
 
 def newest_entries() -> list[Entry]:
@@ -65,27 +122,88 @@ def shipped_entries(scenario: Scenario) -> list[Entry]:
 
 
 def scenario_of(entries: Iterable[Entry]) -> ScenarioLike:
-    """The scenario of the first run among `entries`, or else the default."""
+    """The scenario of the first run or binary agent among `entries`, or else the default."""
     for entry in entries:
         # A damaged run is reported when its turn comes to play.
         with suppress(UavMecError, OSError):
             if entry.text and (folder := run_folder(entry.text)):
                 return runs.read_run(folder).scenario
+        if own_control(entry) == BINARY:
+            return _trained_on(entry) or BINARY
     return DEFAULT_SCENARIO
 
 
-def opponents(entries: list[Entry], baselines: bool) -> list[Entry]:
-    """The baselines to add: the planner always, and the default ones if none was named."""
+def warn_of_other_scenario(entries: Iterable[Entry], scenario: Scenario) -> None:
+    """A user who names no scenario may expect the one that their model was trained on."""
+    for entry in entries:
+        if (own := _trained_on(entry)) and own.name != scenario.name:
+            print(
+                f"warning: {entry.label} was trained on {own.name}, and plays {scenario.name} "
+                "since no scenario is named",
+                file=sys.stderr,
+            )
+            return
+
+
+def default_baselines(scenario: Scenario) -> tuple[str, ...]:
+    """PENDING"""
+    whole = getattr(scenario.offload, "whole_tasks", False)
+    return (*DEFAULT_BASELINES, *(f"{route}-only" for route in scenario.offload.routes if whole))
+
+
+def opponents(
+    entries: list[Entry], scenario: Scenario, baselines: bool, oracle: bool = False
+) -> list[Entry]:
+    """The baselines to add: the default ones if none was named, the planner always."""
     wanted = baselines and not any(entry.is_baseline for entry in entries)
-    present, taken = {entry.text for entry in entries}, {entry.name for entry in entries}
+    names = [*(default_baselines(scenario) if wanted else [PLANNER]), *[ORACLE] * oracle]
+    present = {entry.text for entry in entries if entry.at is EVERY}
+    taken = {name for entry in entries for name in (entry.name, entry.label)}
     return [
         Entry(_unused(f"{name} (built-in)", taken) if name in taken else name, name)
-        for name in (DEFAULT_BASELINES if wanted else [PLANNER])
+        for name in dict.fromkeys(names)
         if name not in present
     ]
 
 
+def _trained_on(entry: Entry) -> Scenario | None:
+    with suppress(Exception):
+        if stack := training_stack(entry.policy):
+            return stack.scenario
+    return None
+
+
+def _is_several(policies: object) -> bool:
+    return isinstance(policies, Iterable) and not (isinstance(policies, str) or is_policy(policies))
+
+
+def _under(label: object, given: Any, at: Any = EVERY) -> list[Entry]:
+    """The entries of one label: a policy, its training seeds, or either for each value."""
+    if not isinstance(label, str) or not label or not _is_unicode(label):
+        raise UavMecError(f"a policy's name is a text that is not empty, got {label!r}")
+    if isinstance(given, Mapping) and _is_several(given) and not names_agents(given):
+        if at is not EVERY or not given:
+            raise UavMecError(f"{label}: expected a policy or a list of them for each value")
+        return [entry for value, own in given.items() for entry in _under(label, own, value)]
+    several = _is_several(given) and not isinstance(given, Mapping)
+    sources = [_source(one) for one in (given if several else [given])]
+    if not sources:
+        raise UavMecError(f"{label}: the list of training seeds is empty")
+    if len({one if isinstance(one, str) else id(one) for one in sources}) < len(sources):
+        raise UavMecError(f"{label} lists one policy twice; each training seed counts once")
+    if len(sources) == 1:
+        text = sources[0] if isinstance(sources[0], str) else None
+        return [Entry(label, sources[0], at=at, labelled=label != text)]
+    return [Entry(f"{label} #{n}", one, label, at, True) for n, one in enumerate(sources, 1)]
+
+
 def _source(policy: object) -> str | Policy:
+    if (
+        isinstance(policy, Mapping)
+        and names_agents(policy)
+        and all(map(is_policy, policy.values()))
+    ):
+        return Team(policy)
     return os.fspath(policy) if isinstance(policy, os.PathLike) else policy
 
 
@@ -95,9 +213,10 @@ def _name_each(policies: list[object]) -> list[Entry]:
     entries: dict[str, Entry] = {}
     for source in sources:
         if isinstance(source, str):
-            name = source
+            (entry,) = _under(source, source)
+            name = entry.name
         else:
-            own = str(getattr(source, "__name__", type(source).__name__))
+            own = str(getattr(bare(source), "__name__", type(bare(source)).__name__))
             name = _unused("policy" if own == "<lambda>" else own, taken)
         taken.add(name)
         entries[name] = Entry(name, source)

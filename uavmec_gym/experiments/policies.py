@@ -27,10 +27,16 @@ def resolve_policy(name: str, scenario: Scenario, traffic: TrafficModel | None =
         return load_policy(folder, scenario)
     if name == PRETRAINED:
         raise UavMecError("this installation holds no pretrained weights; run `uavmec train`")
+    if (policy := import_policy(name)) is None:
+        raise UavMecError(_why_unknown(name))
+    return policy
+
+
+def import_policy(name: str) -> Policy | None:
+    """The policy for `module:attribute`, or None if `name` has another form."""
     module, _, attribute = name.rpartition(":")
-    if module and all(part.isidentifier() for part in attribute.split(".")):
-        return _imported(module, attribute)
-    raise UavMecError(_why_unknown(name))
+    is_import = module and all(part.isidentifier() for part in attribute.split("."))
+    return _imported(module, attribute) if is_import else None
 
 
 def run_folder(name: str, scenario: Scenario | None = None) -> Path | None:

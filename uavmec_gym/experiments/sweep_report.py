@@ -48,7 +48,7 @@ def report_sweep(
         show(evaluation)
         summary = Summary.model_validate(evaluation.summary)
         failures |= {f"{label}/{name}": cause for name, cause in summary.failures.items()}
-        link = (evaluation.folder / storage.REPORT_FILE).relative_to(out).as_posix()
+        link = ((evaluation.folder or out) / storage.REPORT_FILE).relative_to(out).as_posix()
         sections.append({"name": summary.scenario["name"], "link": link, "rows": _rows(summary)})
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     page = pages.from_string(_TEMPLATE.read_text("utf-8")).render(

@@ -1,13 +1,16 @@
 """One episode as a small GIF."""
 
 import io
+import itertools
 import math
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageColor
 
 from uavmec_gym.envs.single import UavMecEnv
-from uavmec_gym.evaluation.policy import Actor, Policy, call_hook, control_of
+from uavmec_gym.evaluation.player import Player
+from uavmec_gym.evaluation.policy import Policy, call_hook, control_of
 from uavmec_gym.files.ownership import MARK
 from uavmec_gym.rendering import renderer as rendering
 from uavmec_gym.scenario import Scenario
@@ -25,15 +28,18 @@ def episode_gif(policy: Policy, scenario: Scenario, seed: int, control: str, spe
     stride = max(
         math.ceil(scenario.time.slots / _MOST_FRAMES), math.ceil(_SHORTEST_FRAME_MS / slot_ms)
     )
-    call_hook(policy, "prepare", (seed,))
-    call_hook(policy, "reset")
-    observation, _ = env.reset(seed=seed)
-    actor, frames = Actor(policy, env.view), []
-    for slot in range(scenario.time.slots):
-        observation, *_ = env.step(actor(observation))
-        if slot % stride == 0:
+    player, frames, slots = Player(policy, env), [], itertools.count()
+    player.print_warnings()
+
+    def step(action: Any) -> tuple[Any, ...]:
+        answer = env.step(action)
+        if next(slots) % stride == 0:
             frame = Image.fromarray(env.render())
             frames.append(frame.quantize(palette=palette, dither=Image.Dither.NONE))
+        return answer
+
+    call_hook(policy, "prepare", (seed,))
+    player.play(seed, step)
     frame_ms = min(round(stride * slot_ms), _LONGEST_FRAME_MS)
     durations_ms = [frame_ms] * (len(frames) - 1) + [frame_ms + _PAUSE_MS]
     out = io.BytesIO()

@@ -1,32 +1,44 @@
-"""The look that all figures share. Each is one column of a paper wide, which also fits a phone."""
+"""The look that all figures share. Each fits one column of an IEEE paper, and reads in grey."""
 
 import io
+import itertools
+import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import matplotlib.style
-from matplotlib.artist import Artist
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import TextToPath
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from uavmec_gym.report.wording import one_line
+from uavmec_gym.report.wording import labels
+from uavmec_gym.types import FloatArray
 
 INK, MUTED, FAINT, ACCENT = "#1c2430", "#6b7686", "#e3e7ed", "#0b6bcb"
 # Okabe and Ito's colours, which stay distinct with colour blindness. The first is the focus's.
 PALETTE = (ACCENT, "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c6d31", "#7b61c4")
 
-WIDTH_IN = 4.2
-LEGEND_ROW_IN = 0.17
-LETTER_IN = 0.064
+WIDTH_IN = 3.5
+LETTER_IN = 0.052
+# Values that differ by more than this factor get a logarithmic axis.
+LOG_RATIO = 5
+
+_LEGEND_ROW_IN, _LEGEND_KEY_IN, _LEGEND_LETTERS = 0.145, 0.41, 30
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
+_MARKERS = "os^vDP<>hpd"
 
 _STYLE = {
     "font.size": 8,
-    "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    # Matplotlib ships STIX, which matches the Times of IEEE's templates.
+    "font.family": "serif",
+    "font.serif": ["STIXGeneral", "Times New Roman", "Times", "Liberation Serif"],
+    "hatch.linewidth": 0.45,
     "text.color": INK,
     "text.parse_math": False,
     "axes.edgecolor": MUTED,
@@ -81,16 +93,17 @@ def picture(figure: Figure) -> Picture:
 def panels(
     count: int,
     height_in: float,
+    legend_texts: Sequence[str] = (),
     *,
-    legend_rows: int = 0,
-    left_in: float = 0.62,
-    right_in: float = 0.15,
+    left_in: float = 0.52,
+    right_in: float = 0.14,
 ) -> tuple[Figure, list[Axes]]:
-    """Panels one above the other that share the x axis.
+    """Panels one above the other that share the x axis, with room for a legend above them.
 
     The margins are set by hand, since automatic layout would draw each figure twice.
     """
-    top_in, bottom_in = 0.12 + LEGEND_ROW_IN * legend_rows, 0.45
+    legend_rows = math.ceil(len(legend_texts) / _legend_columns(legend_texts))
+    top_in, bottom_in = 0.1 + _LEGEND_ROW_IN * legend_rows, 0.4
     total_in = top_in + height_in + bottom_in
     figure = Figure((WIDTH_IN, total_in))
     margins = {
@@ -105,39 +118,79 @@ def panels(
     return figure, list(grid[:, 0])
 
 
-def legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str], columns: int) -> None:
-    """A legend above the panels."""
-    letters = int((WIDTH_IN / columns - 0.42) / LETTER_IN)
+def legend(figure: Figure, handles: Sequence[Any], texts: Sequence[str]) -> None:
+    """A legend above the panels, for the texts that `panels` left room for."""
+    cut = labels(texts, _LEGEND_LETTERS)
     figure.legend(
         handles,
-        labels(names, letters),
+        # Matplotlib leaves a label that starts with an underscore out of a legend.
+        [f" {label}" if label.startswith("_") else label for label in cut],
         loc="upper center",
-        ncols=columns,
+        ncols=_legend_columns(texts),
         borderaxespad=0,
-        handlelength=1.6,
+        borderpad=0.2,
+        handlelength=2.2,
         handletextpad=0.5,
-        columnspacing=1.1,
-        labelspacing=0.35,
+        columnspacing=1.0,
+        labelspacing=0.3,
     )
 
 
-def labels(names: Sequence[str], letters: int) -> list[str]:
-    """Distinct labels of about `letters` at most. A long path loses its shared folders first."""
-    names = [one_line(name) for name in names]
-    while True:
-        paths = [name for name in names if "/" in name.rstrip("/")]
-        tops = {path.partition("/")[0] for path in paths}
-        if len(tops) != 1 or max(map(len, paths)) <= letters:
-            break
-        names = [name.partition("/")[2] if name in paths else name for name in names]
-    head, tail = letters // 3, letters - letters // 3 - 2
-    cut = [name if len(name) <= letters else f"{name[:head]}..{name[-tail:]}" for name in names]
-    numbered = [
-        f"{label} #{cut[: index + 1].count(label)}" if cut.count(label) > 1 else label
-        for index, label in enumerate(cut)
-    ]
-    # Matplotlib leaves a label that starts with an underscore out of a legend.
-    return [f" {label}" if label.startswith("_") else label for label in numbered]
+def _legend_columns(texts: Sequence[str]) -> int:
+    """As many as fit, up to four."""
+    widths_in = np.array(
+        [_LEGEND_KEY_IN + width_in(text) for text in labels(texts, _LEGEND_LETTERS)]
+    )
+    for columns in range(min(len(texts), 4), 1, -1):
+        if sum(column.max() for column in np.array_split(widths_in, columns)) <= WIDTH_IN:
+            return columns
+    return 1
+
+
+def width_in(text: str) -> float:
+    """How wide `text` is drawn."""
+    size = TextToPath().get_text_width_height_descent(text, FontProperties(), ismath=False)
+    return size[0] / 72
+
+
+def styles(
+    names: Iterable[str], planners: Collection[str | None] = ()
+) -> dict[str, dict[str, Any]]:
+    """A line for each name, told from the others by its marker and dashes as well as its colour."""
+    looks = zip(*map(itertools.cycle, (PALETTE, _DASHES, _MARKERS)), strict=False)
+    found: dict[str, dict[str, Any]] = {}
+    for name in names:
+        colour, dashes, marker = (INK, _DASHES[1], "*") if name in planners else next(looks)
+        found[name] = {
+            "color": colour,
+            "linestyle": dashes,
+            "linewidth": 1.0 if found else 1.5,
+            "marker": marker,
+            "markersize": 5.0 if marker == "*" else 3.6,
+            "markeredgewidth": 0.7,
+            "markerfacecolor": "none" if found else colour,
+        }
+    return found
+
+
+def fit_y(axes: Axes, values: FloatArray) -> None:
+    """Make the y axis logarithmic if the values that are drawn span a wide range."""
+    known = values[np.isfinite(values)]
+    if known.size and 1e-9 * known.max() < known.min() < known.max() / LOG_RATIO:
+        log_scale(axes, "y", known.min() / 1.2, known.max() * 1.2)
+
+
+def log_from_zero(axes: Axes, values: FloatArray) -> None:
+    """A logarithmic x axis for `values`, which is linear from 0 to the first if 0 is among them."""
+    least, most = values[values > 0].min(), np.nanmax(values)
+    if not (values == 0).any():
+        log_scale(axes, "x", least / 1.3, most * 1.3)
+        return
+    axes.set_xscale("symlog", linthresh=least, linscale=0.5)
+    powers = range(math.ceil(math.log10(least)), math.floor(math.log10(most)) + 1)
+    axes.set_xticks([0, *(10.0**power for power in powers[:: len(powers) // 6 + 1])])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlim(-0.15 * least, 1.3 * most)
 
 
 def log_scale(axes: Axes, which: Literal["x", "y"], low: float, high: float) -> None:

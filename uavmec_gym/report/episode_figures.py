@@ -1,6 +1,5 @@
-"""Figures of one episode: paths over the road, altitude and speed, and splits."""
+"""Figures of one episode: paths over the road, altitude and speed, links, queues and splits."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,71 +12,113 @@ from matplotlib.figure import Figure
 from uavmec_gym.evaluation.metrics import Columns
 from uavmec_gym.evaluation.playing import SPLIT_KEYS
 from uavmec_gym.evaluation.results import GRSU, Results
-from uavmec_gym.report import canvas
+from uavmec_gym.report import canvas, wording
 from uavmec_gym.report.canvas import ACCENT, INK
 from uavmec_gym.types import FloatArray
 
 _ROUTE_NAMES = ("Local (%)", "UAV (%)", "GRSU (%)", "Missed (%)")
 _ROAD = "#cfd5de"
-_MAP_HEIGHT_IN = 2.3
+_BLOCKED = "#a3271b"
+_MAP_HEIGHT_IN = 1.9
 _LEAST_SPAN_M = 20.0
 
+# By policy, the keywords of its line, with its `label`.
+Styles = Mapping[str, dict[str, Any]]
 
-def paths(results: Results, seed: int, colours: Mapping[str, str]) -> Figure:
-    """The paths of the policies in `colours` from above, over the vehicles' tracks."""
-    flown = {name: _places_m(results.slots[name, seed]) for name in colours}
+
+def paths(results: Results, seed: int, styles: Styles) -> Figure:
+    """The paths of the policies in `styles` from above, over the vehicles' tracks."""
+    flown = {name: _places_m(results.slots[name, seed]) for name in styles}
     ground = {node: _places_m(rows) for (of, node), rows in results.ground.items() if of == seed}
-    grsu_m = ground.pop(GRSU)[0]
-    rows = math.ceil((len(flown) + 2) / 2)
-    figure, (axes,) = canvas.panels(1, _MAP_HEIGHT_IN, legend_rows=rows)
-    road = LineCollection(list(ground.values()), colors=_ROAD, linewidths=5, capstyle="round")
+    grsu_m, first = ground.pop(GRSU)[0], next(iter(styles))
+    blocked = results.slots[first, seed]["blocked_share"] > 0
+    texts = [*_texts(styles), "Vehicles", "GRSU", *["Link blocked"] * int(blocked.any())]
+    figure, (axes,) = canvas.panels(1, _MAP_HEIGHT_IN, texts)
+    road = LineCollection(list(ground.values()), colors=_ROAD, linewidths=4, capstyle="round")
     axes.add_collection(road)
     handles: list[Artist] = []
-    for order, (name, path_m) in enumerate(flown.items()):
-        style = _line_style(order, colours[name])
-        handles += axes.plot(*path_m.T, marker="o", markersize=4, markevery=[-1], **style)
-    handles += axes.plot([], [], color=_ROAD, linewidth=5)
+    for name, path_m in flown.items():
+        handles += axes.plot(*path_m.T, markevery=[-1], **styles[name])
+    handles += axes.plot([], [], color=_ROAD, linewidth=4)
     handles += axes.plot(*grsu_m[:, None], "^", color=INK, markersize=6)
+    if blocked.any():
+        handles += axes.plot(*flown[first][blocked].T, "x", color=_BLOCKED, markersize=3, mew=0.6)
     _frame_map(axes, np.concatenate([*flown.values(), *ground.values()]), grsu_m)
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    canvas.legend(figure, handles, [*flown, "Vehicles", "GRSU"], 2)
+    canvas.legend(figure, handles, texts)
     return figure
 
 
-def flight(results: Results, seed: int, colours: Mapping[str, str]) -> Figure:
+def flight(results: Results, seed: int, styles: Styles) -> Figure:
     """Altitude and horizontal speed over time."""
-    figure, both = canvas.panels(2, _MAP_HEIGHT_IN, legend_rows=math.ceil(len(colours) / 2))
-    labels = {"altitude_m": "Altitude (m)", "speed_mps": "Speed (m/s)"}
-    for axes, (key, label) in zip(both, labels.items(), strict=True):
-        top = 1.0
-        for order, (name, colour) in enumerate(colours.items()):
-            slots = results.slots[name, seed]
-            style = _line_style(order, colour)
-            axes.plot(slots["time_s"], slots[key], marker=_marker(slots), **style)
-            top = max(top, slots[key].max())
-        axes.set(ylabel=label, ylim=(-0.04 * top, 1.1 * top))
-    both[-1].set_xlabel("Time (s)")
-    canvas.legend(figure, both[0].get_lines(), list(colours), 2)
+    panels = {"altitude_m": ("Altitude (m)", 1.0), "speed_mps": ("Speed (m/s)", 1.0)}
+    return _over_time(results, seed, styles, panels)
+
+
+def backlog(results: Results, seed: int, styles: Styles) -> Figure:
+    """The bits that wait after each slot."""
+    return _over_time(results, seed, styles, {"backlog_bits": ("Backlog (Mbit)", 1e-6)})
+
+
+def blockage(results: Results, seed: int, styles: Styles) -> Figure:
+    """The share of blocked links over time. Lines would hide each other, so each has a panel."""
+    figure, panels = canvas.panels(len(styles), 0.3 + 0.42 * len(styles))
+    for axes, (name, style) in zip(panels, styles.items(), strict=True):
+        slots = results.slots[name, seed]
+        percent = 100 * slots["blocked_share"]
+        axes.fill_between(slots["time_s"], percent, step="post", color=style["color"], linewidth=0)
+        axes.set(ylim=(0, 100), yticks=[0, 100])
+        axes.set_title(wording.labels([style["label"]], 40)[0], loc="left", size=8, y=1, pad=2)
+    figure.subplots_adjust(hspace=0.6, top=1 - 0.17 / figure.get_figheight())
+    figure.supylabel("Blocked links (%)", fontsize=8)
+    panels[-1].set_xlabel("Time (s)")
     return figure
 
 
-def splits(results: Results, seed: int, name: str) -> Figure:
+def _over_time(
+    results: Results, seed: int, styles: Styles, shown: Mapping[str, tuple[str, float]]
+) -> Figure:
+    figure, panels = canvas.panels(len(shown), 1.2 + 0.4 * len(shown), _texts(styles))
+    for axes, (key, (label, factor)) in zip(panels, shown.items(), strict=True):
+        top = 0.0
+        for order, (name, style) in enumerate(styles.items()):
+            slots = results.slots[name, seed]
+            # Lines often coincide, so each has its markers in other slots.
+            apart = max(len(slots[key]) // 5, 1)
+            marked = (order * apart // len(styles), apart)
+            axes.plot(slots["time_s"], factor * slots[key], markevery=marked, **style)
+            top = max(top, factor * slots[key].max())
+        axes.set(ylabel=label, ylim=(-0.04 * (top or 1), 1.1 * (top or 1)))
+    panels[-1].set_xlabel("Time (s)")
+    canvas.legend(figure, panels[0].get_lines(), _texts(styles))
+    return figure
+
+
+def _texts(styles: Styles) -> list[str]:
+    return [style["label"] for style in styles.values()]
+
+
+def splits(results: Results, seed: int, name: str, short_name: str) -> Figure:
     """The share of each slot's bits on each route, and the oracle's at the same place."""
     slots = results.slots[name, seed]
-    task_bits = sum(slots[key] for key in SPLIT_KEYS)
-    percent_per_bit = 100 / np.where(task_bits > 0, task_bits, np.nan)
-    figure, panels = canvas.panels(len(SPLIT_KEYS), 3.3, legend_rows=1)
+    texts = [short_name, "Oracle on the same path"]
+    figure, panels = canvas.panels(len(SPLIT_KEYS), 2.7, texts)
     for axes, key, label in zip(panels, SPLIT_KEYS, _ROUTE_NAMES, strict=True):
-        own, oracle = slots[key] * percent_per_bit, slots[f"oracle_{key}"] * percent_per_bit
-        axes.plot(slots["time_s"], own, color=ACCENT, linewidth=1.8, marker=_marker(slots))
+        own, oracle = _percent(slots, "", key), _percent(slots, "oracle_", key)
+        axes.plot(slots["time_s"], own, color=ACCENT, linewidth=1.5, marker=_marker(slots))
         axes.plot(slots["time_s"], oracle, "--", color=INK, linewidth=0.8, marker=_marker(slots))
         top = max(np.nan_to_num([own, oracle]).max(), 1.0)
         axes.set(ylabel=label, ylim=(-0.06 * top, 1.1 * top))
         axes.locator_params("y", nbins=3)
-        axes.yaxis.set_label_coords(-0.11, 0.5)
+        axes.yaxis.set_label_coords(-0.12, 0.5)
     panels[-1].set_xlabel("Time (s)")
-    canvas.legend(figure, panels[0].get_lines(), [name, "Oracle on the same path"], 2)
+    canvas.legend(figure, panels[0].get_lines(), texts)
     return figure
+
+
+def _percent(slots: Columns, prefix: str, key: str) -> FloatArray:
+    bits = sum(slots[prefix + route] for route in SPLIT_KEYS)
+    return 100 * slots[prefix + key] / np.where(bits > 0, bits, np.nan)
 
 
 def _places_m(rows: Columns) -> FloatArray:
@@ -87,12 +128,6 @@ def _places_m(rows: Columns) -> FloatArray:
 def _marker(slots: Columns) -> str:
     """A line through one slot would be invisible."""
     return "." if len(slots["time_s"]) == 1 else ""
-
-
-def _line_style(order: int, colour: str) -> dict[str, Any]:
-    """The first is bold. Paths often coincide, so the others lie on it and differ in dash."""
-    dashes = ("-", "--", "-", "-.", ":")[order % 5]
-    return {"color": colour, "linestyle": dashes, "linewidth": 1.1 if order else 2.0}
 
 
 def _frame_map(axes: Axes, points_m: FloatArray, grsu_m: FloatArray) -> None:

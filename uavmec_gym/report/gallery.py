@@ -1,36 +1,61 @@
 """Which figures a report has, and who appears in them."""
 
+from collections.abc import Callable, Collection
+from functools import partial
+
+from matplotlib.figure import Figure
+
 from uavmec_gym.evaluation.results import Results, shown_seeds
-from uavmec_gym.evaluation.summary import Score, Summary
-from uavmec_gym.report import canvas, episode_figures, score_figures
-from uavmec_gym.report.canvas import INK, PALETTE, Picture
+from uavmec_gym.evaluation.summary import Summary, methods
+from uavmec_gym.report import canvas, curve_figure, episode_figures, measures, score_figures
+from uavmec_gym.report.canvas import Picture
+from uavmec_gym.report.naming import short_names
 
 _MOST_PATHS = 5
 _MOST_AGENTS = 3
 
 
-def draw_figures(results: Results) -> dict[str, Picture]:
-    """Each figure, by the name of its file."""
-    summary = results.summary
-    median_seed, worst_seed = shown_seeds(summary, results.episodes)
-    colours = _path_colours(summary)
-    own = {name for name, score in summary.policies.items() if not score.baseline}
+def draw_figures(results: Results, only: Collection[str] | None = None) -> dict[str, Picture]:
+    """Each figure, or `only` some, by the name of its file."""
     with canvas.report_style():
-        figures = {
-            "ranking": score_figures.ranking(summary, summary.policies, own | {summary.focus}),
-            "energy": score_figures.energy(results),
-            "paths": episode_figures.paths(results, median_seed, colours),
-            "flight": episode_figures.flight(results, median_seed, colours),
-            "episodes": score_figures.regrets(results),
-            "worst-paths": episode_figures.paths(results, worst_seed, colours),
+        return {
+            file: canvas.picture(draw())
+            for file, draw in _drawings(results).items()
+            if only is None or file in only
         }
-        for file, name in split_figures(summary).items():
-            figures[file] = episode_figures.splits(results, median_seed, name)
-        if summary.groups:
-            figures["seeds"] = score_figures.ranking(summary, _rivals(summary), {*summary.groups})
-        if results.curves:
-            figures["learning"] = score_figures.learning(results)
-        return {name: canvas.picture(figure) for name, figure in figures.items()}
+
+
+def _drawings(results: Results) -> dict[str, Callable[[], Figure]]:
+    summary, names = results.summary, short_names(results.summary)
+    median_seed, worst_seed = shown_seeds(summary, results.episodes)
+    looks = canvas.styles(_followed(summary), [summary.planner])
+    styles = {name: look | {"label": names[name]} for name, look in looks.items()}
+    has = measures.features(summary.scenario)
+    policies = {names[name]: score for name, score in summary.policies.items()}
+    rivals = {names[name]: score for name, score in methods(summary).items()}
+    own = {name for name, score in policies.items() if not score.baseline} | {names[summary.focus]}
+    drawings: dict[str, Callable[[], Figure]] = {
+        "ranking": partial(score_figures.ranking, summary, policies, own),
+        "energy": partial(score_figures.energy, results, {n: names[n] for n in summary.policies}),
+        "paths": partial(episode_figures.paths, results, median_seed, styles),
+        "flight": partial(episode_figures.flight, results, median_seed, styles),
+        "episodes": partial(score_figures.regrets, results),
+        "worst-paths": partial(episode_figures.paths, results, worst_seed, styles),
+    }
+    for file, name in split_figures(summary).items():
+        drawings[file] = partial(episode_figures.splits, results, median_seed, name, names[name])
+    if summary.groups:
+        groups = {names[label] for label in summary.groups}
+        drawings["seeds"] = partial(score_figures.ranking, summary, rivals, groups)
+    if results.curves:
+        drawings["learning"] = partial(curve_figure.learning, curve_figure.families(results, names))
+    if has.blockage:
+        drawings["blocked"] = partial(episode_figures.blockage, results, median_seed, styles)
+    if has.queue:
+        drawings["backlog"] = partial(episode_figures.backlog, results, median_seed, styles)
+    if "latency_s" in has.keys:
+        drawings["latency"] = partial(score_figures.latency, rivals)
+    return drawings
 
 
 def split_figures(summary: Summary) -> dict[str, str]:
@@ -49,19 +74,9 @@ def _agents(summary: Summary) -> list[str]:
     return chosen
 
 
-def _path_colours(summary: Summary) -> dict[str, str]:
-    """The few policies whose paths are drawn: more would be a tangle."""
+def _followed(summary: Summary) -> list[str]:
+    """The few policies that are drawn through an episode: more would be a tangle."""
     focus, *agents = _agents(summary)[:_MOST_AGENTS]
     planner = [] if summary.planner is None else [summary.planner]
     baselines = [name for name, score in summary.policies.items() if score.baseline]
-    names = list(dict.fromkeys([focus, *planner, *agents, *baselines]))[:_MOST_PATHS]
-    palette = iter(PALETTE)
-    return {name: INK if name == summary.planner else next(palette) for name in names}
-
-
-def _rivals(summary: Summary) -> dict[str, Score]:
-    """The groups and the policies that are in none, cheapest first."""
-    grouped = {run for group in summary.groups.values() for run in group.runs}
-    scores: dict[str, Score] = {n: s for n, s in summary.policies.items() if n not in grouped}
-    scores.update(summary.groups)
-    return dict(sorted(scores.items(), key=lambda item: item[1].cost_j))
+    return list(dict.fromkeys([focus, *planner, *agents, *baselines]))[:_MOST_PATHS]

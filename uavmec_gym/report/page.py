@@ -6,14 +6,15 @@ from collections.abc import Mapping
 
 import jinja2
 
-from uavmec_gym.evaluation import metrics
+from uavmec_gym.evaluation import metrics, storage
 from uavmec_gym.evaluation.results import Results, regrets_j, shown_seeds, worst_first, yardstick
+from uavmec_gym.evaluation.series import Series
 from uavmec_gym.evaluation.summary import Summary
-from uavmec_gym.report import answer, tables, wording
+from uavmec_gym.report import answer, curve_figure, series_figures, series_tables, tables, wording
 from uavmec_gym.report.canvas import Picture
 from uavmec_gym.report.gallery import split_figures
-from uavmec_gym.report.score_figures import COMPONENTS, components_j
-from uavmec_gym.report.tables import Cell, Row, Table
+from uavmec_gym.report.score_figures import components, components_j
+from uavmec_gym.report.typesetting import Cell, Row, Table
 
 _WORST_EPISODES = 5
 
@@ -23,15 +24,17 @@ def page_html(results: Results, pictures: Mapping[str, Picture]) -> str:
     summary = results.summary
     name, score = answer.subject(summary)
     median_seed, worst_seed = shown_seeds(summary, results.episodes)
-    return _template().render(
+    return render(
+        "report.html",
+        pictures,
         summary=summary,
-        wording=wording,
-        scenario_name=tables.scenario_name(summary),
+        scenario_name=tables.scenario_name(summary.scenario),
         subject=name,
         score=score,
         headline=answer.headline(summary),
         verdict=answer.verdict(summary),
         ranking=tables.ranking(summary),
+        service=tables.service(summary),
         notes=tables.notes(summary),
         groups=tables.groups(summary),
         improvements=[tables.improvement(summary, label) for label in summary.groups],
@@ -42,20 +45,43 @@ def page_html(results: Results, pictures: Mapping[str, Picture]) -> str:
         median_seed=median_seed,
         worst_seed=worst_seed,
         split_figures=split_figures(summary),
-        svg={file: base64.b64encode(image.svg).decode() for file, image in pictures.items()},
+        learning_caption=curve_figure.CAPTION,
     )
 
 
+def series_html(series: Series, pictures: Mapping[str, Picture]) -> str:
+    """The whole report of a series."""
+    own = series_tables.score_tables(series)
+    return render(
+        "series.html",
+        pictures,
+        summary=series,
+        heading=f"Scores {series_tables.subject(series)}",
+        tables=own,
+        seeds=series_tables.seeds_table(series),
+        notes=series_tables.notes(series, list(own)),
+        failures=series_tables.failures(series),
+        captions=series_figures.captions(series),
+        rows_file=storage.rows_file(series),
+        points_folder=storage.POINTS_FOLDER,
+    )
+
+
+def render(template: str, pictures: Mapping[str, Picture], **content: object) -> str:
+    """Fill a template, which finds each picture in `svg`."""
+    svg = {file: base64.b64encode(image.svg).decode() for file, image in pictures.items()}
+    return _templates().get_template(template).render(wording=wording, svg=svg, **content).lstrip()
+
+
 @functools.cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("uavmec_gym.report", "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("report.html")
 
 
 def _comparisons(summary: Summary) -> Table:
@@ -74,7 +100,7 @@ def _comparisons(summary: Summary) -> Table:
 def _energy(results: Results) -> Table:
     return Table(
         "Weighted joules an episode. With the flight floor, each row adds up to the cost.",
-        ["Policy", *(name for _, name, _ in COMPONENTS)],
+        ["Policy", *(part.name for part in components(results.summary))],
         [
             Row(name, [Cell(wording.number(part_j)) for part_j in components_j(results, name)])
             for name in results.summary.policies
@@ -89,8 +115,8 @@ def _ledger(results: Results) -> Table:
         header.append("Planner (J)")
         columns_j.append(components_j(results, planner))
     rows = [
-        Row(name, [Cell(wording.number(part_j)) for part_j in parts_j])
-        for (_, name, _), *parts_j in zip(COMPONENTS, *columns_j, strict=True)
+        Row(part.name, [Cell(wording.number(part_j)) for part_j in parts_j])
+        for part, *parts_j in zip(components(summary), *columns_j, strict=True)
     ]
     return Table(f"An episode of {summary.focus}, on average.", header, rows)
 

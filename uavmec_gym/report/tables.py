@@ -1,96 +1,54 @@
-"""The tables of a summary, and their forms for the terminal, Markdown and LaTeX."""
+"""The tables of a summary, and the notes that a reader of them needs."""
 
-import re
-import textwrap
-import unicodedata
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any
 
 from uavmec_gym.evaluation.statistics import CONFIDENCE
-from uavmec_gym.evaluation.summary import Score, Summary
-from uavmec_gym.report import wording
-from uavmec_gym.report.wording import one_line
+from uavmec_gym.evaluation.summary import Score, Summary, methods
+from uavmec_gym.report import measures, typesetting, wording
+from uavmec_gym.report.naming import short_names
+from uavmec_gym.report.typesetting import Cell, Row, Table
 from uavmec_gym.scenario.changes import changed_settings
 
 _MOST_CHANGES = 5
-_MEASURES: dict[str, tuple[str, Callable[[float | None], str]]] = {
-    "cost_j": ("Cost (J)", wording.cost),
-    "above_planner_j": ("vs planner (J)", wording.signed),
-    "excess_gap": ("Excess gap", wording.percent),
-    "split_gap": ("Split gap", wording.percent),
-    "missed_share": ("Missed bits", wording.percent),
-}
+_COST_KEYS = ("cost_j", "wtec_j", "penalty_j")
+_GAP_KEYS = ("above_planner_j", "excess_gap", "split_gap")
 # Printed tables have room for one interval: the paired one, which says who is ahead.
-_PRINTED_INTERVALS = ("vs planner (J)", "Probability")
-_TERMINAL_WIDTH = 100
+_PAIRED = tuple(measures.titles(["above_planner_j"]))
 _FEW_EPISODES = 30
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "µ": r"$\mu$",
-}
-
-
-class Cell(NamedTuple):
-    """A figure, and its interval if it has one."""
-
-    text: str
-    span: str = ""
-
-
-class Row(NamedTuple):
-    """The name of a policy or group, and its figures."""
-
-    name: str
-    cells: list[Cell]
-
-
-@dataclass(frozen=True)
-class Table:
-    """A column of names, and then columns of figures."""
-
-    title: str
-    header: list[str]
-    rows: list[Row]
-
-    def has_intervals(self, column: int) -> bool:
-        """Whether any row has an interval in this column of figures."""
-        return any(row.cells[column].span for row in self.rows)
 
 
 def ranking(summary: Summary) -> Table:
     """Every policy, cheapest first."""
     last_seed = summary.first_seed + summary.episodes - 1
     seeds = f"seeds {summary.first_seed} to" if summary.episodes > 1 else "seed"
-    return Table(
-        f"Mean of {wording.count(summary.episodes, 'episode')} of {scenario_name(summary)} "
-        f"({seeds} {last_seed}), cheapest first",
-        ["Policy", *(title for title, _ in _MEASURES.values()), "Decision"],
-        [
-            Row(name, [*_cells(score), Cell(wording.duration(score.decision_s))])
-            for name, score in summary.policies.items()
-        ],
+    title = (
+        f"Mean of {wording.count(summary.episodes, 'episode')} of "
+        f"{scenario_name(summary.scenario)} ({seeds} {last_seed}), cheapest first"
     )
+    return _table(title, summary.policies, (*_COST_KEYS, *_GAP_KEYS))
+
+
+def service(summary: Summary) -> Table:
+    """How well each policy serves the tasks, and how long it takes to decide."""
+    keys = _service_keys(summary)
+    rows = [
+        Row(name, [*_cells(score, keys), Cell(wording.duration(score.decision_s))])
+        for name, score in summary.policies.items()
+    ]
+    return Table("Service", ["Policy", *measures.titles(keys), "Decision"], rows)
 
 
 def groups(summary: Summary) -> Table:
-    """Every recipe that was trained with several seeds."""
-    return Table(
-        "Interquartile mean over training seeds",
-        ["Recipe", "Seeds", *(title for title, _ in _MEASURES.values())],
-        [
-            Row(label, [Cell(str(len(group.runs))), *_cells(group)])
-            for label, group in summary.groups.items()
-        ],
-    )
+    """Every method that was trained with several seeds."""
+    keys = (*_COST_KEYS, *_GAP_KEYS)
+    rows = [
+        Row(label, [Cell(str(len(group.runs))), *_cells(group, keys)])
+        for label, group in summary.groups.items()
+    ]
+    header = ["Method", "Seeds", *measures.titles(keys)]
+    return Table("Interquartile mean over training seeds", header, rows, _PAIRED)
 
 
 def improvement(summary: Summary, label: str) -> Table:
@@ -102,18 +60,20 @@ def improvement(summary: Summary, label: str) -> Table:
             Row(name, [Cell(wording.percent(p.value), wording.span(p.interval, wording.percent))])
             for name, p in summary.groups[label].probability_of_improvement.items()
         ],
+        ("Probability",),
     )
 
 
-def scenario_name(summary: Summary) -> str:
+def scenario_name(scenario: Mapping[str, Any], varied: str | None = None) -> str:
     """The scenario's name. A built-in's name alone would hide the changes that were made to it."""
     changes = [
         f"{key}={PurePath(value).name if key == 'traffic.file' else value}"
-        for key, value in changed_settings(summary.scenario).items()
+        for key, value in changed_settings(scenario).items()
+        if key != varied
     ]
     if len(changes) > _MOST_CHANGES:
         changes[_MOST_CHANGES - 1 :] = [f"{len(changes) - _MOST_CHANGES + 1} more changes"]
-    name = str(summary.scenario.get("name", "custom"))
+    name = str(scenario.get("name", "custom"))
     return f"{name} with {', '.join(changes)}" if changes else name
 
 
@@ -133,116 +93,106 @@ def notes(summary: Summary) -> list[str]:
             else f"The planner's {wording.cost(planner.cost_j)} J is not a proven optimum, and "
             f"it was beaten here.{bound}"
         ]
-    lines.append(
-        f"Excess gap: cost above the flight floor of {wording.cost(summary.floor_j)} J, against "
-        "the planner's. Split gap: cost without flight, against the oracle's on the policy's own "
-        "path. Decision: time per slot."
-    )
+    lines.append(f"{_gaps_note(summary)} Decision: time per slot.")
+    lines.append(measures.explanation([*_COST_KEYS, *_service_keys(summary)]))
+    lines += _oracle_notes(summary)
     if summary.episodes > 1:
         caveat = ", too narrow with so few episodes" * (summary.episodes < _FEW_EPISODES)
         lines.append(f"Brackets: {CONFIDENCE:.0%} paired bootstrap intervals{caveat}.")
-    if any(None in (score.excess_gap, score.split_gap) for score in summary.policies.values()):
+    scores = summary.policies.values()
+    if any(None in (score.excess_gap, score.split_gap) for score in scores):
         lines.append(
             f"{wording.UNDEFINED}: what the gap divides by is missing, zero or negligible."
         )
+    if any(score.wtec_j is None for score in scores):
+        lines.append(f"{wording.UNDEFINED}: release {summary.release} did not save this score.")
     return lines
+
+
+def failures(summary: Summary) -> list[str]:
+    """One line for each policy that has no result."""
+    return [f"No result for {name}: {cause}" for name, cause in summary.failures.items()]
+
+
+def main_tables(summary: Summary, improvements: int | None = 1) -> list[Table]:
+    """The ranking, the service, the groups, and the chances of the first few groups."""
+    chances = [improvement(summary, label) for label in summary.groups][:improvements]
+    own = (ranking(summary), service(summary), groups(summary), *chances)
+    return [table for table in own if table.rows]
 
 
 def terminal_text(summary: Summary) -> str:
     """The tables in aligned plain text, with the notes and the failures."""
-    blocks = []
-    for table in _tables(summary, improvements=1):
-        grid = _grid(table, one_line)
-        widths = [max(map(_columns, column)) for column in zip(*grid, strict=True)]
-        lines = []
-        for row in grid:
-            gaps = [" " * (width - _columns(text)) for text, width in zip(row, widths, strict=True)]
-            figures = [gap + text for gap, text in zip(gaps[1:], row[1:], strict=True)]
-            lines.append("  ".join([row[0] + gaps[0], *figures]).rstrip())
-        blocks.append("\n".join([one_line(table.title), "", *lines]))
-    blocks.append("\n".join(textwrap.fill(note, _TERMINAL_WIDTH) for note in notes(summary)))
-    return "\n\n".join([*blocks, *map(one_line, _failures(summary))])
+    return typesetting.terminal(main_tables(summary), notes(summary), failures(summary))
 
 
 def markdown_text(summary: Summary) -> str:
     """The tables in GitHub's Markdown."""
-    blocks = []
-    for table in _tables(summary):
-        header, *rows = _grid(table, _markdown)
-        rule = [":--", *["--:"] * (len(header) - 1)]
-        lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
-        blocks += [f"{_markdown(table.title)}:", "\n".join(lines)]
-    remarks = [*notes(summary), *summary.warnings, *_failures(summary)]
-    return "\n\n".join([*blocks, *map(_markdown, remarks)]) + "\n"
+    remarks = [*notes(summary), *summary.warnings, *failures(summary)]
+    return typesetting.markdown(main_tables(summary, None), remarks)
 
 
 def latex_text(summary: Summary) -> str:
-    """The tables as LaTeX floats."""
-    lines = [r"% Needs \usepackage{booktabs}."]
-    remarks = [*notes(summary), *summary.warnings, *_failures(summary)]
-    for table in _tables(summary):
-        header, *rows = _grid(table, _latex, _latex_figure)
-        lines += [
-            r"\begin{table*}",
-            r"\centering\small",
-            rf"\caption{{{_latex(' '.join([f'{table.title}.', *remarks]))}}}",
-            rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
-            r"\toprule",
-            " & ".join(header) + r" \\",
-            r"\midrule",
-            *(" & ".join(row) + r" \\" for row in rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table*}",
-        ]
-        remarks = []
-    return "\n".join(lines) + "\n"
-
-
-def _cells(score: Score) -> list[Cell]:
-    return [
-        Cell(form(getattr(score, key)), wording.span(score.intervals.get(key), form))
-        for key, (_, form) in _MEASURES.items()
+    """Tables for a paper: a row for each method under a short name, and few columns in each."""
+    names = short_names(summary)
+    scores = {names[name]: score for name, score in methods(summary).items()}
+    where = f"on {scenario_name(summary.scenario)}"
+    seeds = [
+        f"{names[label]}: the interquartile mean of {len(group.runs)} training seeds."
+        for label, group in summary.groups.items()
     ]
-
-
-def _tables(summary: Summary, improvements: int | None = None) -> list[Table]:
-    chances = [improvement(summary, label) for label in summary.groups][:improvements]
-    return [table for table in (ranking(summary), groups(summary), *chances) if table.rows]
-
-
-def _failures(summary: Summary) -> list[str]:
-    return [f"No result for {name}: {cause}" for name, cause in summary.failures.items()]
-
-
-def _grid(
-    table: Table, name: Callable[[str], str], figure: Callable[[str], str] = str
-) -> list[list[str]]:
-    """The header and the rows, with a printed interval in a column of its own."""
-    columns = [[table.header[0], *(name(row.name) for row in table.rows)]]
-    for index, title in enumerate(table.header[1:]):
-        texts, spans = zip(*(row.cells[index] for row in table.rows), strict=True)
-        columns.append([title, *map(figure, texts)])
-        if title in _PRINTED_INTERVALS and table.has_intervals(index):
-            columns.append(list(map(figure, [f"{CONFIDENCE:.0%} interval", *spans])))
-    return [list(row) for row in zip(*columns, strict=True)]
-
-
-def _columns(text: str) -> int:
-    """The width of `text` on a terminal."""
-    return sum(
-        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
-        for c in text
+    costs = [
+        f"Means of {wording.count(summary.episodes, 'episode')}.",
+        measures.explanation(_COST_KEYS),
+        *(*seeds, *summary.warnings, *failures(summary)),
+    ]
+    gaps = [notes(summary)[0], _gaps_note(summary), *_oracle_notes(summary)]
+    keys = _service_keys(summary)
+    return typesetting.latex(
+        [
+            (_table(f"Cost {where}", scores, _COST_KEYS), " ".join(costs)),
+            (_table(f"Distance from the optimum {where}", scores, _GAP_KEYS), " ".join(gaps)),
+            (_table(f"Service {where}", scores, keys), measures.explanation(keys)),
+        ]
     )
 
 
-def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", one_line(text))
+def _service_keys(summary: Summary) -> list[str]:
+    return ["missed_share", "delay_s", "tccd_s", *measures.features(summary.scenario).keys]
 
 
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(letter, letter) for letter in one_line(text))
+def _gaps_note(summary: Summary) -> str:
+    return (
+        f"Excess gap: cost above the flight floor of {wording.cost(summary.floor_j)} J, against "
+        "the planner's. Split gap: cost without flight, against the oracle's on the policy's own "
+        "path."
+    )
 
 
-def _latex_figure(text: str) -> str:
-    return _latex(text).replace("-", "$-$")
+def _oracle_notes(summary: Summary) -> list[str]:
+    """What the oracle is, where that is not the paper's."""
+    has, lines = measures.features(summary.scenario), []
+    if has.whole_tasks:
+        saving_j = summary.policies[summary.focus].partial_saving_j
+        lines.append(
+            "The oracle and the baselines send each task whole to one route. Partial offloading "
+            f"would have saved the oracle {wording.number(saving_j)} J an episode on the path of "
+            f"{short_names(summary)[summary.focus]}."
+        )
+    if has.queue:
+        lines.append("With queues, the oracle knows all later tasks and channels.")
+    if has.wait_price and any(score.missed_share > 0 for score in summary.policies.values()):
+        lines.append(
+            "With a price on waiting and missed bits, the oracle's cost is a bound slightly below "
+            "the optimum, so the split gap may be slightly too high."
+        )
+    return lines
+
+
+def _table(title: str, scores: Mapping[str, Score], keys: Sequence[str]) -> Table:
+    rows = [Row(name, _cells(score, keys)) for name, score in scores.items()]
+    return Table(title, ["Policy", *measures.titles(keys)], rows, _PAIRED)
+
+
+def _cells(score: Score, keys: Sequence[str]) -> list[Cell]:
+    return [measures.cell(score, key) for key in keys]

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from uavmec_gym.evaluation.statistics import Interval
 
@@ -67,3 +67,30 @@ def span(interval: Interval | None, form: Callable[[float], str]) -> str:
 def count(amount: int, noun: str) -> str:
     """Such as "1 episode" and "2 episodes"."""
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
+
+
+def value(held: object) -> str:
+    """The value of a setting."""
+    return f"{held:.7g}" if isinstance(held, float) else str(held)
+
+
+def setting(key: str, held: object) -> str:
+    """Such as "task.bits=500000"."""
+    return f"{key}={value(held)}"
+
+
+def labels(names: Sequence[str], letters: int) -> list[str]:
+    """Distinct labels of about `letters` at most. A long path loses its shared folders first."""
+    names = [one_line(name) for name in names]
+    while True:
+        paths = [name for name in names if "/" in name.rstrip("/")]
+        tops = {path.partition("/")[0] for path in paths}
+        if len(tops) != 1 or max(map(len, paths)) <= letters:
+            break
+        names = [name.partition("/")[2] if name in paths else name for name in names]
+    head, tail = letters // 3, letters - letters // 3 - 2
+    cut = [name if len(name) <= letters else f"{name[:head]}..{name[-tail:]}" for name in names]
+    return [
+        f"{label} #{cut[: index + 1].count(label)}" if cut.count(label) > 1 else label
+        for index, label in enumerate(cut)
+    ]

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,35 +25,40 @@ class Variation(NamedTuple):
     scenarios: list[Scenario]
 
 
-def read_variation(source: ScenarioLike, overrides: Mapping[str, Any], text: str) -> Variation:
-    """Read `KEY=A,B,C` or `KEY=FIRST:LAST:COUNT`, and validate every value before any is solved."""
+def read_variation(
+    source: ScenarioLike, overrides: Mapping[str, Any], text: str, flag: str = "--sweep"
+) -> Variation:
+    """Read `KEY=A,B,C` or `KEY=FIRST:LAST:COUNT`, and validate every value before any is used."""
     key, _, listed = (part.strip() for part in text.partition("="))
     key = key.lower()
     items = _COMMA_OUTSIDE_BRACKETS.split(listed)
     if not key or not all(map(str.strip, items)):
-        raise UavMecError(f"--sweep {text}: expected {_FORMS}")
-    if key in map(str.lower, overrides):
-        raise UavMecError(f"{key} is in both --set and --sweep; drop one")
-
-    def scenario_at(value: Any) -> Scenario:
-        scenario = load_scenario(source, {**overrides, key: value})
-        if key not in setting_keys():
-            raise UavMecError(f"--sweep {text}: {key} is not a setting; expected {_FORMS}")
-        return scenario
-
+        raise UavMecError(f"{flag} {text}: expected {_FORMS}")
     wanted = [parse_value(item) for item in items]
     if len(items) == 1 and ":" in listed and key != "traffic.file":
         *ends, count = map(parse_value, listed.split(":"))
-        numbers = [_value_of(scenario_at(end), key) for end in ends]
+        numbers = variation_of(source, overrides, key, ends, flag).values
         if len(ends) != 2 or any(isinstance(number, str) for number in numbers):
-            raise UavMecError(f"--sweep {text}: expected {_FORMS}")
+            raise UavMecError(f"{flag} {text}: expected {_FORMS}")
         if type(count) is not int or not 2 <= count <= _MAX_POINTS:
             raise UavMecError(
-                f"--sweep {text}: COUNT is the number of points, from 2 to {_MAX_POINTS}"
+                f"{flag} {text}: COUNT is the number of points, from 2 to {_MAX_POINTS}"
             )
         first, last = map(float, numbers)
         wanted = [float(f"{value:.14g}") for value in np.linspace(first, last, count)]
-    scenarios = [scenario_at(value) for value in wanted]
+    return variation_of(source, overrides, key, wanted, flag)
+
+
+def variation_of(
+    source: ScenarioLike, overrides: Mapping[str, Any], key: str, wanted: Iterable[Any], flag: str
+) -> Variation:
+    """The scenario for each of the `wanted` values of `key`. `flag` is named in errors."""
+    key = key.strip().lower()
+    if key in map(str.lower, overrides):
+        raise UavMecError(f"{key} is in both --set and {flag}; drop one")
+    scenarios = [load_scenario(source, {**overrides, key: value}) for value in wanted]
+    if key not in setting_keys():
+        raise UavMecError(f"{flag}: {key} is not a setting; expected {_FORMS}")
     return Variation(key, [_value_of(scenario, key) for scenario in scenarios], scenarios)
 
 

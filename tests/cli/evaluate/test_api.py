@@ -11,8 +11,7 @@ import uavmec_gym
 from uavmec_agents import runs
 from uavmec_baselines import DEFAULT_BASELINES
 from uavmec_gym import Tracks, UavMecError, load_scenario
-from uavmec_gym.experiments import contest, lineup
-from uavmec_gym.experiments.sweep_report import report_sweep
+from uavmec_gym.experiments import contest, lineup, sweep_report
 from uavmec_gym.physics.system import flight_floor_j
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -160,7 +159,7 @@ def test_a_sweep_does_not_take_a_stopped_report_for_a_whole_one(trained, short, 
             raise SystemError from interrupt
 
     def report():
-        report_sweep(Path("sweep"), {"road": short}, {"road/0": trained / "0"}, {}, 1)
+        sweep_report._evaluation(Path("sweep/reports"), "road", short, {"0": trained / "0"}, 1)
 
     monkeypatch.setattr(lineup, "opponents", lambda *_: [])
     with monkeypatch.context() as patch:

@@ -1,4 +1,4 @@
-from uavmec_gym.report.canvas import labels
+from uavmec_gym.report.wording import labels
 
 
 def test_long_paths_keep_the_part_that_tells_them_apart():
