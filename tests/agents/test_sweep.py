@@ -1,3 +1,4 @@
+import csv
 import ipaddress
 import json
 import signal
@@ -9,11 +10,17 @@ import numpy as np
 import psutil
 import pytest
 
+from uavmec_agents import load_policy
 from uavmec_agents.runs import is_run, read_run
 from uavmec_agents.runs.folders import locked
 from uavmec_agents.runs.tensor_files import read_arrays
 from uavmec_agents.sweeps.scheduling import attempt
 from uavmec_gym import UavMecError
+from uavmec_gym.evaluation import play
+from uavmec_gym.experiments.orders import Order
+from uavmec_gym.experiments.sweep import Sweep
+from uavmec_gym.scenario.variation import read_variation
+from uavmec_gym.traffic.seeds import TEST_SEEDS
 
 
 class HereBackend:
@@ -101,9 +108,50 @@ def test_a_sweep_is_the_product_of_its_lists_and_each_run_names_its_command(uavm
     )
 
 
+@pytest.mark.usefixtures("here")
+def test_each_value_is_played_by_the_agents_that_were_trained_for_it(uavmec, tiny_flags):
+    flags = (*tiny_flags("td3"), "--seed=0", "--episodes=2", "--out=sweep")
+    status, _, err = uavmec("sweep", *flags, "--vary=vehicles.count=1,2")
+    assert status == 0, err
+    [report] = Path("sweep/reports").iterdir()
+    with (report / "vary.csv").open(encoding="utf-8") as file:
+        rows = {r["vehicles.count"]: r for r in csv.DictReader(file) if r["policy"] == "td3"}
+    for count in (1, 2):
+        run = read_run(f"sweep/runs/highway/vehicles.count={count}/td3-seed0")
+        assert run.scenario.vehicles.count == count
+        own = play(load_policy(run.path), run.scenario, TEST_SEEDS[:2])
+        assert float(rows[str(count)]["cost_j"]) == pytest.approx(own.cost_j)
+    assert Path("sweep/index.html").read_text("utf-8").count("<caption>") == 2
+    status, out, _ = uavmec("sweep", *flags, "--vary=vehicles.count=1:2:2")
+    assert (status, "2 are finished" in out) == (0, True)
+    assert list(Path("sweep/reports").iterdir()) == [report]
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [
+        "task.bits=0.1 Mbit,[1e5,2e5,3e5],[1e5,2e5,4e5]",
+        "offload.routes=local,uav+grsu",
+        "uav.airframe=rotary,fixed",
+        "radio.doppler_time_s=0:1e-5:3",
+        "grsu.position_m=none,[5,5],[5,-5]",
+        "description=a/b,a?b,..",
+    ],
+)
+def test_each_value_gets_its_own_folder_and_a_command_that_gives_its_scenario(vary):
+    sweep = Sweep(Order((), {}, None, None, None), ["a2c"], ["highway"], [0], vary, Path("out"))
+    wanted = read_variation("highway", {}, vary).scenarios
+    assert [cell.job.scenario for cell in sweep.cells.values()] == wanted
+    assert all(len(Path(name).parts) == 3 and "?" not in name for name in sweep.cells)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ("--vary task.bits", "--vary task.bits: expected"),
+        ("--vary task.bits=1e5,100kbit", "twice"),
+        ("--vary task.bits=1e5,-1", "task.bits"),
+        ("--vary task.bits=1e5 --set task.bits=2e5", "both"),
         ("--backend rai", "did you mean 'ray'"),
         ("--address auto", "--backend ray"),
         ("--seed 4-1", "--seed 4-1"),

@@ -32,6 +32,12 @@ def command(
         typer.Option("--seed", metavar="N", help="Seeds, as 0,1,2 or 0-4. [default: 0-2]"),
     ] = None,
     assignments: Set = None,
+    vary: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY=VALUES", help="Train for each of A,B,C or of FIRST:LAST:COUNT of a key."
+        ),
+    ] = None,
     control: Control = None,
     steps: Steps = None,
     hyper: Hyper = None,
@@ -70,6 +76,7 @@ def command(
         _items(algos or ["ppo"]),
         _sources(sources or ["highway"]),
         _seeds(seed_texts or ["0-2"], MAX_RUNS + 1),
+        vary,
         out,
     )
     check_index(out := sweep.folder)
@@ -78,7 +85,7 @@ def command(
             runs, failures = sweep.open_runs()
             unfinished = {name: run for name, run in runs.items() if not run.finished}
             done = len(runs) - len(unfinished)
-            print(f"{len(sweep.jobs)} runs in {out}, of which {done} are finished.", flush=True)
+            print(f"{len(sweep.cells)} runs in {out}, of which {done} are finished.", flush=True)
             if unfinished:
                 failures |= train_on(backend, unfinished, address, workers, threads or 1)
             failures = report_sweep(sweep, failures, episodes, lambda found: print(f"\n{found}"))

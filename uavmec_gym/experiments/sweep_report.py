@@ -10,13 +10,14 @@ import jinja2
 from uavmec_agents.runs import BEST_FILE
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import storage
+from uavmec_gym.evaluation.series import Series
 from uavmec_gym.evaluation.summary import Score, Summary
 from uavmec_gym.experiments.evaluating import Evaluation, evaluate
 from uavmec_gym.experiments.sweep import Sweep
 from uavmec_gym.files.atomic import write_atomic
 from uavmec_gym.files.ownership import MARK, refuse_users_file
 from uavmec_gym.report import wording
-from uavmec_gym.scenario import Scenario
+from uavmec_gym.scenario.loading import parse_overrides
 from uavmec_gym.version import __version__
 
 INDEX_FILE = "index.html"
@@ -35,21 +36,21 @@ def report_sweep(
 ) -> dict[str, str]:
     """Report on the runs that have not failed. Returns every failure so far."""
     out, failures, sections = sweep.folder, dict(failures), []
-    trained = [name for name in sweep.jobs if name not in failures]
-    for label, order in sweep.scenarios.items():
-        own = {Path(n).name: sweep.run_folder(n) for n in trained if n.startswith(f"{label}/")}
-        if not own:
+    for label in sweep.scenarios:
+        names = [n for n, cell in sweep.cells.items() if cell.label == label and n not in failures]
+        if not names:
             continue
         try:
-            evaluation = _evaluation(out / "reports", label, order.scenario(), own, episodes)
+            evaluation = _evaluation(sweep, label, names, episodes)
         except UavMecError as error:
             failures[label] = str(error)
             continue
         show(evaluation)
-        summary = Summary.model_validate(evaluation.summary)
+        summary = storage.parse_summary(evaluation.summary)
         failures |= {f"{label}/{name}": cause for name, cause in summary.failures.items()}
         link = ((evaluation.folder or out) / storage.REPORT_FILE).relative_to(out).as_posix()
-        sections.append({"name": summary.scenario["name"], "link": link, "rows": _rows(summary)})
+        name = evaluation.summary["scenario"]["name"]
+        sections.append({"name": name, "link": link, "tables": _tables(summary)})
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     page = pages.from_string(_TEMPLATE.read_text("utf-8")).render(
         sections=sections, failures=failures, episodes=episodes, wording=wording, mark=MARK
@@ -59,11 +60,10 @@ def report_sweep(
     return failures
 
 
-def _evaluation(
-    root: Path, label: str, scenario: Scenario, runs: Mapping[str, Path], episodes: int
-) -> Evaluation:
+def _evaluation(sweep: Sweep, label: str, names: list[str], episodes: int) -> Evaluation:
     """The report is named after its inputs: the same sweep finds it, and a wider one keeps it."""
-    runs = dict(sorted(runs.items()))
+    root, order = sweep.folder / "reports", sweep.scenarios[label]
+    runs = {name.removeprefix(f"{label}/"): sweep.run_folder(name) for name in sorted(names)}
     digest = hashlib.sha256(f"{__version__} {episodes} {list(runs)}".encode())
     for path in runs.values():
         if (path / BEST_FILE).is_file():
@@ -77,7 +77,28 @@ def _evaluation(
             if not found.summary["failures"] and not found.summary["interrupted"]:
                 return found
         folder = root / f"{stem}-{next(repeats)}"
-    return evaluate(runs, scenario, episodes=episodes, out=folder)
+    by_value: dict[str, dict[object, list[Path]]] = {}
+    for name in names:
+        cell = sweep.cells[name]
+        seeds = by_value.setdefault(cell.job.algo, {}).setdefault(cell.value, [])
+        seeds.append(sweep.run_folder(name))
+    return evaluate(
+        runs if sweep.vary is None else by_value,
+        order.source,
+        overrides=parse_overrides(order.assignments),
+        vary=sweep.vary,
+        episodes=episodes,
+        control=order.control,
+        out=folder,
+    )
+
+
+def _tables(summary: Summary | Series) -> dict[str, list[tuple[str, int | None, Score]]]:
+    """The rows under each caption: one table, or one for each value."""
+    if isinstance(summary, Summary):
+        return {"": _rows(summary)}
+    played = ((point.value, point.summary) for point in summary.points if point.summary)
+    return {wording.setting(summary.key, value): _rows(own) for value, own in played}
 
 
 def _rows(summary: Summary) -> list[tuple[str, int | None, Score]]:
