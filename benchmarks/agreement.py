@@ -13,9 +13,9 @@ import numpy as np
 
 from uavmec_gym.scenario import load_scenario
 from uavmec_gym.solver.certificate import duality_gap, violations
+from uavmec_gym.solver.methods import solve_problem
 from uavmec_gym.solver.problem import Problem, build_problem
 from uavmec_gym.solver.slot import optimal_allocations
-from uavmec_gym.solver.solving import solve_problem
 from uavmec_gym.traffic.episodes import draw_episode
 
 ROUTE_SETS = ("local", "uav", "grsu", "local+uav", "local+grsu", "uav+grsu")

@@ -11,7 +11,7 @@ from uavmec_gym.tasks import register_envs
 from uavmec_gym.version import __version__
 
 if TYPE_CHECKING:
-    from uavmec_gym.envs.actions import Decision
+    from uavmec_gym.envs.decisions import Decision
     from uavmec_gym.envs.layout import SCENE_FEATURES, VEHICLE_FEATURES
     from uavmec_gym.envs.pettingzoo_entry import parallel_env
     from uavmec_gym.envs.single import UavMecEnv
@@ -55,7 +55,7 @@ __all__ = [
 _HOMES = {
     "SCENE_FEATURES": "envs.layout",
     "VEHICLE_FEATURES": "envs.layout",
-    "Decision": "envs.actions",
+    "Decision": "envs.decisions",
     "Episode": "traffic.episodes",
     "EpisodeView": "envs.view",
     "Scenario": "scenario",

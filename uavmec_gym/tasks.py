@@ -21,6 +21,11 @@ TASKS = {
     "UavMec-Highway-v0": Task("highway"),
     "UavMec-Remote-v0": Task("remote"),
     "UavMec-Dense-v0": Task("dense"),
+    "UavMec-Binary-v0": Task("binary", "binary"),
+    "UavMec-City-v0": Task("city"),
+    "UavMec-Banking-v0": Task("banking"),
+    "UavMec-Realtime-v0": Task("realtime"),
+    "UavMec-Backlog-v0": Task("backlog"),
 }
 
 

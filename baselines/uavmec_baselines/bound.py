@@ -5,6 +5,7 @@ each link is at least so long, and at that range its rate is at most so high. Th
 velocities add up to positions is priced in place of enforced: any prices give a valid bound.
 """
 
+import dataclasses
 import math
 
 import numpy as np
@@ -12,13 +13,17 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from uavmec_baselines.blas import one_blas_thread
+from uavmec_gym.physics.blockage import BLEND_RAD
 from uavmec_gym.physics.channel import EXACT, FULL_RANK, path_gain
 from uavmec_gym.physics.compiled import kernel
-from uavmec_gym.physics.flight import flight_cost_j, least_power_speed_mps
+from uavmec_gym.physics.flight import least_power_speed_mps, level_cost_j
 from uavmec_gym.physics.system import System, flight_floor_j, system_of
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.solver.problem import link_ends
+from uavmec_gym.solver.certificate import task_prices_j
+from uavmec_gym.solver.problem import Problem, link_ends
+from uavmec_gym.solver.schedule import best_schedule
 from uavmec_gym.solver.slot import optimal_allocations
+from uavmec_gym.solver.supply import supply
 from uavmec_gym.traffic.episodes import Episode
 from uavmec_gym.types import FloatArray, Records
 
@@ -48,7 +53,7 @@ def lower_bound_j(scenario: Scenario, episode: Episode) -> float:
     slowest_mps = np.minimum(np.abs(speeds_mps[:-1]), np.abs(speeds_mps[1:]))
     # Power has one minimum, and rises with speed beyond it.
     cheapest_mps = least_power_speed_mps(uav)
-    flying_j = np.array([flight_cost_j(uav, (max(v, cheapest_mps), 0.0, 0.0)) for v in slowest_mps])
+    flying_j = np.array([level_cost_j(uav, max(v, cheapest_mps)) for v in slowest_mps])
     steps_m = np.tile(speeds_mps * uav["slot_s"], (slots, 1))
     places, steps = _corners(edges_m, serving_j), _corners(steps_m, np.tile(flying_j, (slots, 1)))
     return max(_priced_bound_j(places, steps), flight_floor_j(scenario))
@@ -101,14 +106,55 @@ def _serving_j(
     apart_m = np.maximum(edges_m[:, :-1, None] - along_m, along_m - edges_m[:, 1:, None]).clip(0)
     flown_m = uav["max_speed_mps"] * uav["slot_s"] * np.arange(slots)
     beyond_m = np.linalg.norm(nodes_m[..., :2], axis=-1) - flown_m[:, None]
-    range_m = np.hypot(np.maximum(apart_m, beyond_m[:, None]), uav["min_altitude_m"])
+    level_m = np.maximum(apart_m, beyond_m[:, None])
+    range_m = np.hypot(level_m, uav["min_altitude_m"])
     drift_mps = node_mps[:, None] + math.hypot(uav["max_speed_mps"], uav["max_climb_mps"])
-    gains = best_case_gains(system, range_m, drift_mps)
+    shadow = _best_shadows(system, episode, ends, level_m, range_m)
+    gains = best_case_gains(system, range_m, drift_mps, shadow)
+    problem = Problem(system.services, episode.task_bits, gains[:, 0], np.zeros(slots))
+    if problem.queued:
+        return _queued_j(problem, gains)
     task_bits = np.repeat(episode.task_bits, edges_m.shape[1] - 1, axis=0)
     by_cell = gains.reshape(len(task_bits), *gains.shape[2:])
     allocations = optimal_allocations(system.services, by_cell, task_bits, may_miss=True)
     cost_j: FloatArray = allocations["cost_j"].sum(axis=1).reshape(slots, -1)
     return cost_j
+
+
+def _best_shadows(
+    system: System, episode: Episode, ends: Records, level_m: FloatArray, range_m: FloatArray
+) -> FloatArray:
+    """The most that blockage and fading leave of a link's gain at its least range."""
+    uav, links = system.uav, system.links
+    clear, blocked = (10 ** (-links[f"{state}_loss_db"] / 10) for state in ("clear", "blocked"))
+    climbed_m = uav["max_climb_mps"] * uav["slot_s"] * np.arange(len(ends))[:, None, None]
+    top_m = np.minimum(episode.uav_start_m[2] + climbed_m, uav["max_altitude_m"])
+    # To gain on a blocked link the UAV must be at least this high, and so further away.
+    above_m = level_m * np.tan(np.clip(ends["skyline_rad"][:, None] - BLEND_RAD / 2, 0, np.pi / 2))
+    further = np.maximum(np.hypot(level_m, above_m) / range_m, 1.0)
+    seen = clear * further ** -links["path_loss_exponent"] * (above_m <= top_m)
+    shadow: FloatArray = ends["fading"][:, None] * np.maximum(seen, blocked)
+    return shadow
+
+
+def _queued_j(problem: Problem, gains: FloatArray) -> FloatArray:
+    """With a queue, prices on bits untie the slots. These are right for each slot's best cell."""
+    cells = np.log(gains[..., 0]).sum(axis=-1).argmax(axis=1)
+    problem = dataclasses.replace(problem, gains=gains[np.arange(len(gains)), cells])
+    prices = np.array(best_schedule(problem, may_miss=True)[1][..., 0], order="C")
+    profit_j = np.zeros(gains.shape[:2])
+    _add_profits(problem.services, gains, prices, profit_j)
+    return task_prices_j(problem, prices, may_miss=True).sum(axis=1, keepdims=True) - profit_j
+
+
+@kernel
+def _add_profits(services: Records, gains: FloatArray, prices: FloatArray, out: FloatArray) -> None:
+    for slot in range(len(out)):
+        for cell in range(out.shape[1]):
+            for k in range(len(services)):
+                out[slot, cell] += supply(
+                    services[k], gains[slot, cell], prices[slot, k], 0.0
+                ).profit_j
 
 
 @kernel
@@ -118,7 +164,9 @@ def _total_gains(links: Records, range_m: FloatArray, out: FloatArray) -> None:
         out[i] = path_gain(link, range_m[i]) * link.elements[0] * link.elements[1]
 
 
-def best_case_gains(system: System, range_m: FloatArray, drift_mps: FloatArray) -> FloatArray:
+def best_case_gains(
+    system: System, range_m: FloatArray, drift_mps: FloatArray, shadow: FloatArray
+) -> FloatArray:
     """A few λ² for (..., links) whose rate is above that of any link so long and so slow.
 
     With ψ the phase that couples two elements a and b, H is within |ψ| of a matrix of rank 1, and
@@ -128,6 +176,7 @@ def best_case_gains(system: System, range_m: FloatArray, drift_mps: FloatArray) 
     ground, uav = system.ground_arrays[links["ground"]], system.uav_arrays[links["uav"]]
     total = np.empty(range_m.shape)
     _total_gains(links, range_m.ravel(), total.reshape(-1))
+    total *= shadow
     near_m = np.maximum(range_m - ground["radius_m"] - uav["radius_m"], 1e-6)
     doppler = drift_mps * links["doppler_time_s"] / near_m
     scale = 2 * np.pi / links["wavelength_m"] / near_m

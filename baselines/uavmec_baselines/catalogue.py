@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from uavmec_baselines import mpc, pilots, planner, schemes, tuning
+from uavmec_baselines import mpc, pilots, planner, schemes, serving, tuning
 from uavmec_gym.errors import UavMecError, suggest
-from uavmec_gym.scenario import ScenarioLike, load_scenario
+from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 from uavmec_gym.traffic.tracks import TrafficModel
 
 BASELINES = {
     "planner": "optimises the 3-D path with full foresight; best known, not a proven optimum",
     "mpc": "the planner's search over a receding horizon, knowing only what an agent could",
-    "oracle": "Algorithm 1 on the scenario's own path, as in the paper",
+    "oracle": "the optimum on the scenario's own path: Algorithm 1, as in the paper",
     "best-speed": "the best constant velocity on validation episodes, with oracle splits",
     "fixed-split": "the best constant shares on validation episodes, on the scenario's own path",
     "hover": "stops, or circles if it has a fixed wing, with oracle splits",
@@ -21,8 +21,22 @@ BASELINES = {
     "local-only": "Algorithm 1 with the vehicles' CPUs alone, on the scenario's own path",
     "uav-only": "Algorithm 1 with the UAV's CPU alone, on the scenario's own path",
     "grsu-only": "Algorithm 1 with the GRSU alone, on the scenario's own path",
+    "best-altitude": "follows the vehicles at the best constant altitude, with oracle splits",
+    "lyapunov": "drift-plus-penalty with a tuned weight, on the scenario's own path",
+    "serve-now": "serves its whole queue in every slot, on the scenario's own path",
 }
 DEFAULT_BASELINES = tuple(BASELINES)[:9]
+
+
+def default_baselines(scenario: Scenario) -> tuple[str, ...]:
+    """`DEFAULT_BASELINES`, and those that belong to the scenario's features."""
+    routes = scenario.offload.routes if scenario.offload.whole_tasks else ()
+    return (
+        *DEFAULT_BASELINES,
+        *(f"{route}-only" for route in routes),
+        *["best-altitude"] * bool(scenario.radio.blockage),
+        *["lyapunov", "serve-now"] * (scenario.task.deadline_slots > 1),
+    )
 
 
 def make_baseline(name: str, scenario: ScenarioLike, traffic: TrafficModel | None = None) -> Any:
@@ -37,7 +51,10 @@ def make_baseline(name: str, scenario: ScenarioLike, traffic: TrafficModel | Non
     makers: dict[str, Any] = {
         "planner": lambda: planner.Planner(settings, traffic),
         "mpc": lambda: mpc.Mpc(settings, traffic),
-        "oracle": pilots.OwnPath,
+        "oracle": serving.Oracle,
+        "serve-now": serving.ServeNow,
+        "lyapunov": lambda: serving.Lyapunov(**tuning.best_weight(settings, traffic)),
+        "best-altitude": lambda: pilots.Follow(**tuning.best_altitude(settings, traffic)),
         "best-speed": lambda: pilots.Straight(**tuning.best_velocity(settings, traffic)),
         "fixed-split": lambda: schemes.FixedSplit(**tuning.best_shares(settings, traffic)),
         "hover": pilots.Hover,
@@ -51,6 +68,6 @@ def make_baseline(name: str, scenario: ScenarioLike, traffic: TrafficModel | Non
         if name in makers
         else schemes.SingleRoute(name.removesuffix("-only"), settings)
     )
-    if name in ("planner", "mpc", "best-speed", "fixed-split"):
+    if name in ("planner", "mpc", "best-speed", "fixed-split", "lyapunov", "best-altitude"):
         policy.made_for = settings, traffic
     return policy

@@ -10,17 +10,18 @@ from uavmec_baselines.forecast import Forecast
 from uavmec_baselines.paths.objective import Outlook
 from uavmec_baselines.paths.search import guesses, improve
 from uavmec_baselines.pilots import Pilot
+from uavmec_baselines.serving import drift_bits
+from uavmec_baselines.tuning import best_weight
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.solver.problem import link_ends
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.types import FloatArray
 
 HORIZON_SLOTS = 100
 
-_FORECAST_SEEDS = range(2**31 + 1000, 2**31 + 1100)
+_FORECAST_SEEDS = range(2**31 + 1000, 2**31 + 2000)
 _KNOT_SLOTS = (0, 2, 5, 10, 18, 28, 40, 52, 66, 82)
 _SAMPLES = 12
 _EVALUATIONS = 12
@@ -29,13 +30,10 @@ _RETHINK_SLOTS = 12
 _FRESH_EVALUATIONS = 25
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=4)
 def _forecast(scenario: Scenario, traffic: TrafficModel | None) -> Forecast:
-    count = max(
-        min(len(_FORECAST_SEEDS), 10**6 // (scenario.time.slots * scenario.vehicles.count)), 2
-    )
-    episodes = [draw_episode(scenario, seed, traffic) for seed in _FORECAST_SEEDS[:count]]
-    return Forecast(episodes, min(HORIZON_SLOTS, scenario.time.slots))
+    episodes = (draw_episode(scenario, seed, traffic) for seed in _FORECAST_SEEDS)
+    return Forecast(scenario, episodes, min(HORIZON_SLOTS, scenario.time.slots))
 
 
 @functools.cache
@@ -49,16 +47,21 @@ def _grid(slots: int) -> tuple[NDArray[np.int64], NDArray[np.int64], FloatArray]
 
 
 class Mpc(Pilot):
-    """Plans again in every slot, from what the observation holds and the scenario's statistics."""
+    """Plans again in every slot, from the episode so far and the scenario's statistics."""
 
     def __init__(self, scenario: Scenario, traffic: TrafficModel | None = None) -> None:
         self._system, self._forecast = system_of(scenario), _forecast(scenario, traffic)
+        self._weight = best_weight(scenario, traffic)
         self.plan_mps: FloatArray | None = None
 
     def begin_episode(self, view: EpisodeView) -> None:
         """Forget the last plan."""
         super().begin_episode(view)
         self.plan_mps = None
+
+    def serve_bits(self) -> FloatArray | None:
+        """From a queue, what `lyapunov` would serve here."""
+        return drift_bits(self.view, **self._weight)
 
     def steer(self) -> FloatArray:
         """The first step of the best plan for the slots ahead."""
@@ -68,10 +71,9 @@ class Mpc(Pilot):
         if slots == 1:
             return view.uav_velocity_mps
         knots, leads, weights = _grid(slots)
-        ends = link_ends(view.scenario, episode)[np.full_like(leads, slot)]
-        task_bits = self._forecast.expect(episode, slot, leads, time.slot_s, ends)
-        now = view.uav_position_m, view.uav_velocity_mps
-        outlook = Outlook(0, *now, leads, weights, ends, task_bits)
+        repeats, *future = self._forecast.expect(episode, slot, leads)
+        samples = leads.repeat(repeats), weights.repeat(repeats) / repeats
+        outlook = Outlook(0, view.uav_position_m, view.uav_velocity_mps, *samples, *future)
         if self.plan_mps is None:
             starts = [
                 (guess, _FRESH_EVALUATIONS)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from uavmec_gym.envs.actions import Decision
+from uavmec_gym.envs.decisions import Decision
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.flight import least_power_speed_mps
@@ -19,7 +19,7 @@ from uavmec_gym.types import FloatArray
 
 # `follow` closes its distance to the vehicles' centre in about this time.
 _CATCH_UP_S = 4.0
-_HARMLESS = ("name", "description", "reward.scale_j")
+_HARMLESS = ("name", "description", "reward.scale_j", "offload.whole_tasks")
 
 
 class Baseline(abc.ABC):
@@ -59,7 +59,12 @@ class Pilot(Baseline):
         """The oracle's decision, with this pilot's velocity."""
         if self.view.control == "motion":
             return Decision(self.steer())
-        return dataclasses.replace(self.view.oracle_decision(), velocity_mps=self.steer())
+        decision = self.view.oracle_decision(self.serve_bits())
+        return dataclasses.replace(decision, velocity_mps=self.steer())
+
+    def serve_bits(self) -> FloatArray | None:
+        """How much to take from each queue. None keeps the env's even pace."""
+        return None
 
     @abc.abstractmethod
     def steer(self) -> FloatArray:
@@ -73,7 +78,7 @@ def level_velocity_mps(episode: Episode, speed_mps: float, turn_rad: float = 0.0
 
 
 class OwnPath(Pilot):
-    """The paper's scheme: Algorithm 1 on the scenario's own path."""
+    """Algorithm 1 on the scenario's own path."""
 
     def steer(self) -> FloatArray:
         """The own path's velocity."""
@@ -111,7 +116,10 @@ class Hover(Pilot):
 
 
 class Follow(Pilot):
-    """Stay above the vehicles' centre."""
+    """Stay above the vehicles' centre, at `altitude_m` or else at the altitude of the start."""
+
+    def __init__(self, altitude_m: float | None = None) -> None:
+        self.altitude_m = altitude_m
 
     def steer(self) -> FloatArray:
         """Their mean velocity, and a pull toward them."""
@@ -120,5 +128,15 @@ class Follow(Pilot):
         wanted: FloatArray = (
             episode.vehicle_velocity_mps[slot].mean(axis=0) + offset_m / _CATCH_UP_S
         )
-        wanted[2] = 0.0
+        if self.altitude_m is None:
+            wanted[2] = 0.0
+        else:
+            # The climb ends gently, since overshooting would cost as much again.
+            rise_m, uav = (
+                self.altitude_m - self.view.uav_position_m[2],
+                system_of(self.view.scenario).uav,
+            )
+            wanted[2] = rise_m / (
+                3 * uav["slot_s"] + uav["max_climb_mps"] * uav["slot_s"] / uav["max_change_mps"]
+            )
         return wanted

@@ -1,10 +1,12 @@
 """The planner: the best path known for an episode that is known in full."""
 
+import copy
+import dataclasses
 import math
 import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,26 +16,65 @@ from uavmec_baselines.mpc import Mpc
 from uavmec_baselines.paths.objective import Outlook
 from uavmec_baselines.paths.search import guesses, improve
 from uavmec_baselines.pilots import Follow, Hover, OwnPath, Pilot, Straight
+from uavmec_baselines.serving import Oracle, foreseen_bits
 from uavmec_baselines.store import remembered
-from uavmec_baselines.tuning import best_velocity, oracle_cost_j
-from uavmec_gym.envs.actions import Decision
+from uavmec_baselines.tuning import best_altitude, best_velocity, smoothed
+from uavmec_gym.envs.decisions import Decision
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.threads import usable_cores
 from uavmec_gym.envs.view import EpisodeView
+from uavmec_gym.physics.blockage import BLEND_RAD
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.solver.problem import flown_path, link_ends
+from uavmec_gym.scenario.settings import ROUTES
+from uavmec_gym.solver.problem import build_problem, flown_path, link_ends
+from uavmec_gym.solver.schedule import episode_allocations
 from uavmec_gym.traffic.episodes import Episode, draw_episode
 from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.types import FloatArray
 
-# The search's stages: paths kept, knots, sample slots, evaluations, stiffness of the limits.
-# Budgets are counts, not seconds, so that a plan is the same on every machine.
-_STAGES = ((None, 13, 20, 40, 1.0), (3, 26, 100, 50, 3.0), (1, 50, 2000, 100, 30.0))
+
+class _Stage(NamedTuple):
+    """One round of the search. Budgets are counts, so that a plan is the same on every machine."""
+
+    paths: int | None
+    knots: int
+    samples: int
+    evaluations: int
+    stiffness: float
+    blend_rad: float = BLEND_RAD
+
+
+_STAGES = (
+    _Stage(None, 13, 20, 40, 1.0),
+    _Stage(3, 26, 100, 50, 3.0),
+    _Stage(1, 50, 2000, 100, 30.0),
+)
+# A skyline makes the cost rugged, so the search sees it blurred at first, and then ever sharper.
+_SKYLINE_STAGES = (
+    _Stage(None, 13, 34, 40, 1.0, 12 * BLEND_RAD),
+    _Stage(4, 26, 100, 60, 3.0, 6 * BLEND_RAD),
+    _Stage(2, 34, 2000, 80, 10.0, 3 * BLEND_RAD),
+    _Stage(1, 50, 2000, 100, 30.0, 1.7 * BLEND_RAD),
+    _Stage(1, 50, 2000, 150, 30.0),
+)
+
+
+class _Candidate(NamedTuple):
+    """Commands, with their exact cost, the velocities flown and the bits served in each slot."""
+
+    cost_j: float
+    wanted_mps: FloatArray
+    velocity_mps: FloatArray
+    task_bits: FloatArray
 
 
 def _outlook(
-    scenario: Scenario, episode: Episode, velocity_mps: FloatArray, samples: int
+    scenario: Scenario,
+    episode: Episode,
+    velocity_mps: FloatArray,
+    samples: int,
+    blend_rad: float = BLEND_RAD,
 ) -> Outlook:
     """The true future, in about `samples` blocks of slots."""
     slots = len(episode.task_bits)
@@ -45,7 +86,8 @@ def _outlook(
         blocks = np.split(episode.task_bits, edges[1:-1])
         task_bits = np.maximum([[b.mean(0) - b.std(0), b.mean(0) + b.std(0)] for b in blocks], 0.0)
     now, ends = (episode.uav_start_m.copy(), velocity_mps.copy()), link_ends(scenario, episode)
-    return Outlook(0, *now, middle, sizes.astype(float), ends[middle], task_bits)
+    blends_rad = np.full(len(middle), blend_rad)
+    return Outlook(0, *now, middle, sizes.astype(float), ends[middle], blends_rad, task_bits)
 
 
 def _spread(last: int, count: int) -> NDArray[np.int64]:
@@ -53,17 +95,16 @@ def _spread(last: int, count: int) -> NDArray[np.int64]:
     return np.unique(np.linspace(0, last, count).round().astype(np.int64))
 
 
-def _commands(pilot: Pilot, simulation: Simulation, seed: int) -> tuple[float, FloatArray]:
-    """Play a pilot: its cost, and the velocity it asked for in each slot."""
+def _commands(pilot: Pilot, simulation: Simulation, seed: int) -> FloatArray:
+    """Play a pilot: the velocity that it asked for in each slot."""
     simulation.begin({0: seed})
     view = EpisodeView(simulation)
     pilot.begin_episode(view)
-    cost_j, wanted_mps = 0.0, np.empty((simulation.scenario.time.slots, 3))
+    wanted_mps = np.empty((simulation.scenario.time.slots, 3))
     for row in wanted_mps:
         row[:] = pilot.steer()
         simulation.step(view.to_action(Decision(row))[None])
-        cost_j += simulation.batch.ledgers["cost_j"][0]
-    return cost_j, wanted_mps
+    return wanted_mps
 
 
 def plan(
@@ -72,29 +113,45 @@ def plan(
     """(slots, 3) velocity commands that cost no more than any rival's, and as a rule less."""
     simulation, system = Simulation(scenario, "motion", traffic=traffic), system_of(scenario)
     episode, slots = draw_episode(scenario, seed, traffic), scenario.time.slots
+
+    def priced(wanted_mps: FloatArray) -> _Candidate:
+        path = flown_path(scenario, episode, wanted_mps)
+        problem = build_problem(scenario, episode, path)
+        best = episode_allocations(problem, may_miss=True)
+        # With a queue, the search takes turns: a path for what each slot serves, and the reverse.
+        bits = (
+            sum(best[f"{way}_bits"] for way in (*ROUTES, "missed"))
+            if problem.queued
+            else episode.task_bits
+        )
+        cost_j = best["cost_j"].sum() + problem.flight_j.sum()
+        return _Candidate(cost_j, wanted_mps, path.velocity_mps, np.array(bits))
+
     candidates = sorted(
-        (_commands(rival, simulation, seed) for rival in rivals), key=lambda c: c[0]
+        (priced(_commands(r, simulation, seed)) for r in rivals), key=lambda c: c.cost_j
     )
     if slots > 1:
-        paths = [flown_path(scenario, episode, wanted).velocity_mps for _, wanted in candidates[:3]]
-        paths += guesses(system, _outlook(scenario, episode, paths[0][0], 1), slots)
+        paths = [candidate.velocity_mps for candidate in candidates[:3]]
+        first_mps, served = paths[0][0], smoothed(scenario, episode)
+        paths += guesses(system, _outlook(scenario, episode, first_mps, 1), slots)
         # Larger fleets cost more to evaluate, and average out the noise that samples are for.
         thrift = min(1.0, math.sqrt(3 / scenario.vehicles.count))
-        for kept, knots, samples, evaluations, stiffness in _STAGES:
-            outlook = _outlook(scenario, episode, paths[0][0], samples)
-            knot_slots = _spread(slots - 1, max(knots, min(slots * knots // 100, 20 * knots)))
+        for stage in _SKYLINE_STAGES if scenario.radio.blockage else _STAGES:
+            outlook = _outlook(scenario, served, first_mps, stage.samples, stage.blend_rad)
+            knots = _spread(
+                slots - 1, max(stage.knots, min(slots * stage.knots // 100, 20 * stage.knots))
+            )
+            effort = round(stage.evaluations * thrift), stage.stiffness
             found = [
-                improve(system, outlook, knot_slots, path, round(evaluations * thrift), stiffness)
-                for path in paths[:kept]
+                improve(system, outlook, knots, path, *effort) for path in paths[: stage.paths]
             ]
             paths = [path.velocity_mps for path in sorted(found, key=lambda path: path.cost_j)]
-            wanted_mps = np.concatenate([paths[0][1:], paths[0][-1:]])
-            cost_j = oracle_cost_j(scenario, episode, flown_path(scenario, episode, wanted_mps))
-            candidates.append((cost_j, wanted_mps))
-    return min(candidates, key=lambda candidate: candidate[0])[1]
+            candidates.append(priced(np.concatenate([paths[0][1:], paths[0][-1:]])))
+            served = dataclasses.replace(episode, task_bits=candidates[-1].task_bits)
+    return min(candidates, key=lambda candidate: candidate.cost_j).wanted_mps
 
 
-class Planner(Pilot):
+class Planner(Oracle):
     """Knows the whole episode, and optimises the 3-D path from several starts.
 
     The other flying baselines' paths are among its candidates, so it is never worse than they are.
@@ -104,13 +161,15 @@ class Planner(Pilot):
     def __init__(self, scenario: Scenario, traffic: TrafficModel | None = None) -> None:
         self._scenario, self._traffic = scenario, traffic
         self._velocity = best_velocity(scenario, traffic)
+        self._altitude = best_altitude(scenario, traffic) if scenario.radio.blockage else {}
+        self._mpc = Mpc(scenario, traffic)
         self._prepared: dict[int, dict[str, Any]] = {}
         self.planning_s = 0.0
 
     def _plan(self, seed: int) -> dict[str, Any]:
         def compute() -> dict[str, Any]:
-            mpc = Mpc(self._scenario, self._traffic)
-            rivals = mpc, OwnPath(), Straight(**self._velocity), Straight(), Hover(), Follow()
+            rivals = [copy.copy(self._mpc), OwnPath(), Straight(**self._velocity), Straight()]
+            rivals += [Hover(), Follow(), *[Follow(**self._altitude)] * bool(self._altitude)]
             started = time.thread_time()
             wanted_mps = plan(self._scenario, seed, rivals, self._traffic)
             return {"wanted_mps": wanted_mps.tolist(), "seconds": time.thread_time() - started}
@@ -128,11 +187,12 @@ class Planner(Pilot):
 
     def begin_episode(self, view: EpisodeView) -> None:
         """Fetch or make the episode's plan."""
-        super().begin_episode(view)
+        Pilot.begin_episode(self, view)
         if view.episode.seed not in self._prepared:
             self.prepare([view.episode.seed])
         planned = self._prepared[view.episode.seed]
         self._wanted_mps, self.planning_s = np.array(planned["wanted_mps"]), planned["seconds"]
+        self._waiting_bits = foreseen_bits(view, self._wanted_mps)
 
     def steer(self) -> FloatArray:
         """The plan's command for this slot."""

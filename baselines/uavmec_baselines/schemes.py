@@ -3,7 +3,7 @@
 import numpy as np
 
 from uavmec_baselines.pilots import Baseline
-from uavmec_gym.envs.actions import Decision, decision_of
+from uavmec_gym.envs.decisions import Decision, decision_of
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.system import system_of
@@ -21,8 +21,8 @@ class FixedSplit(Baseline):
         self.local_share, self.uav_share = local_share, uav_share
 
     def decide(self) -> Decision:
-        """The shares of this slot's tasks."""
-        bits, own_mps = self.view.task_bits, self.view.episode.uav_velocity_mps
+        """The shares of what this slot serves."""
+        bits, own_mps = self.view.pace_bits, self.view.episode.uav_velocity_mps
         return Decision(own_mps, self.local_share * bits, self.uav_share * bits)
 
 
@@ -42,10 +42,8 @@ class NonOptimized(Baseline):
 class SingleRoute(Baseline):
     """Algorithm 1 with one route; what that cannot serve is missed."""
 
-    control = "full"
-
     def __init__(self, route: str, scenario: Scenario) -> None:
-        self._route = route
+        self._route, self.control = route, "joint" if scenario.offload.whole_tasks else "full"
         self._serve(scenario)
 
     def _serve(self, scenario: Scenario) -> None:

@@ -1,20 +1,27 @@
 """The best constants for simple policies, found on validation episodes."""
 
+import dataclasses
 import math
+from collections.abc import Callable
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.optimize import minimize, minimize_scalar
 
-from uavmec_baselines.pilots import level_velocity_mps
+from uavmec_baselines.pilots import Follow, Pilot, level_velocity_mps
+from uavmec_baselines.serving import Lyapunov
 from uavmec_baselines.store import remembered
+from uavmec_gym.envs.simulation import Simulation
+from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.system import system_of
-from uavmec_gym.scenario import Scenario
-from uavmec_gym.solver.dual import solve_vehicle
+from uavmec_gym.scenario import Scenario, load_scenario
 from uavmec_gym.solver.problem import FlightPath, build_problem, flown_path
-from uavmec_gym.solver.slot import optimal_allocations
+from uavmec_gym.solver.schedule import episode_allocations
+from uavmec_gym.solver.slot import route_demand
 from uavmec_gym.solver.split import Demand
+from uavmec_gym.solver.timing import serve
 from uavmec_gym.traffic.episodes import Episode, draw_episode
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
 from uavmec_gym.traffic.tracks import TrafficModel
@@ -27,10 +34,16 @@ _VEHICLE_SLOTS = 30_000
 def oracle_cost_j(scenario: Scenario, episode: Episode, path: FlightPath) -> float:
     """The exact cost of an episode on `path`, with oracle splits."""
     problem = build_problem(scenario, episode, path)
-    allocations = optimal_allocations(
-        problem.services, problem.gains, problem.task_bits, may_miss=True
-    )
+    allocations = episode_allocations(problem, may_miss=True)
     return float(allocations["cost_j"].sum() + problem.flight_j.sum())
+
+
+def smoothed(scenario: Scenario, episode: Episode) -> Episode:
+    """The episode with each task replaced by the mean over the deadline around it."""
+    width = min(scenario.task.deadline_slots, scenario.time.slots)
+    return dataclasses.replace(
+        episode, task_bits=uniform_filter1d(episode.task_bits, width, 0).clip(0)
+    )
 
 
 def _episodes(scenario: Scenario, traffic: TrafficModel | None) -> list[Episode]:
@@ -44,7 +57,12 @@ def best_velocity(scenario: Scenario, traffic: TrafficModel | None = None) -> di
     """The `speed_mps` and `turn_rad` from the own path of the cheapest constant velocity."""
 
     def search() -> dict[str, float]:
-        episodes, uav = _episodes(scenario, traffic), system_of(scenario).uav
+        # A queue would make the search many times slower, so tasks are smoothed in its place.
+        episodes, uav = (
+            [smoothed(scenario, e) for e in _episodes(scenario, traffic)],
+            system_of(scenario).uav,
+        )
+        unqueued = load_scenario(scenario, {"task.deadline_slots": 1})
 
         def cost_j(speed_mps: float, turn_rad: float) -> float:
             paths = (
@@ -52,7 +70,7 @@ def best_velocity(scenario: Scenario, traffic: TrafficModel | None = None) -> di
                 for e in episodes
             )
             return sum(
-                oracle_cost_j(scenario, e, path) for e, path in zip(episodes, paths, strict=True)
+                oracle_cost_j(unqueued, e, path) for e, path in zip(episodes, paths, strict=True)
             )
 
         speeds_mps = np.linspace(uav["min_speed_mps"], uav["max_speed_mps"], 7)
@@ -66,11 +84,71 @@ def best_velocity(scenario: Scenario, traffic: TrafficModel | None = None) -> di
     return remembered(scenario, traffic, "best-speed", search)
 
 
+def _played_j(
+    make: Callable[[float], Pilot], scenario: Scenario, control: str, traffic: TrafficModel | None
+) -> Callable[[float], float]:
+    """The cost of the validation episodes, as a function of a pilot's one constant."""
+    seeds = [episode.seed for episode in _episodes(scenario, traffic)]
+    simulation = Simulation(scenario, control, len(seeds), traffic=traffic)
+
+    def cost_j(constant: float) -> float:
+        simulation.begin(dict(enumerate(seeds)))
+        pilots, total_j = [make(constant) for _ in seeds], 0.0
+        for env, pilot in enumerate(pilots):
+            pilot.begin_episode(EpisodeView(simulation, env))
+        for _ in range(scenario.time.slots):
+            simulation.step([pilot(None) for pilot in pilots])
+            total_j += simulation.batch.ledgers["cost_j"].sum()
+        return total_j
+
+    return cost_j
+
+
+def _least_on(cost: Callable[[float], float], grid: FloatArray, tolerance: float) -> float:
+    """The best point of a coarse grid, refined between its neighbours."""
+    costs = [cost(point) for point in grid]
+    near = int(np.argmin(costs))
+    around = grid[max(near - 1, 0)], grid[min(near + 1, len(grid) - 1)]
+    found = minimize_scalar(cost, bounds=around, options={"xatol": tolerance})
+    return float(found.x if found.fun < costs[near] else grid[near])
+
+
+def best_altitude(scenario: Scenario, traffic: TrafficModel | None = None) -> dict[str, float]:
+    """The constant `altitude_m` at which following the vehicles is cheapest."""
+
+    def search() -> dict[str, float]:
+        uav, cost_j = system_of(scenario).uav, _played_j(Follow, scenario, "motion", traffic)
+        reach_m = uav["max_climb_mps"] * uav["slot_s"] * scenario.time.slots
+        ends_m = uav["start_altitude_m"] + np.array([-reach_m, reach_m])
+        low_m, high_m = ends_m.clip(uav["min_altitude_m"], uav["max_altitude_m"])
+        grid_m = np.union1d(np.geomspace(low_m, high_m, 5), uav["start_altitude_m"])
+        return {"altitude_m": _least_on(cost_j, grid_m, 1.0)}
+
+    return remembered(scenario, traffic, "best-altitude", search)
+
+
+def best_weight(scenario: Scenario, traffic: TrafficModel | None = None) -> dict[str, float]:
+    """The `weight_j_per_bit2` with which `lyapunov` is cheapest."""
+
+    def search() -> dict[str, float]:
+        problem = build_problem(scenario, _episodes(scenario, traffic)[0])
+        if not problem.queued or not problem.task_bits.any():
+            return {"weight_j_per_bit2": 0.0}
+        # A bit's usual price over the usual task sets the scale.
+        price = episode_allocations(problem, may_miss=True)["multipliers"][..., 0].mean()
+        unit = float(price / problem.task_bits.mean())
+        cost_j = _played_j(lambda x: Lyapunov(unit * 10**x), scenario, "split", traffic)
+        return {"weight_j_per_bit2": unit * 10 ** _least_on(cost_j, np.linspace(-2, 1, 4), 0.1)}
+
+    return remembered(scenario, traffic, "lyapunov", search)
+
+
 def best_shares(scenario: Scenario, traffic: TrafficModel | None = None) -> dict[str, float]:
     """The `local_share` and `uav_share` of each task that are cheapest on the own path."""
 
     def search() -> dict[str, float]:
-        problems = [build_problem(scenario, episode) for episode in _episodes(scenario, traffic)]
+        episodes = (smoothed(scenario, episode) for episode in _episodes(scenario, traffic))
+        problems = [build_problem(scenario, episode) for episode in episodes]
         allocations = np.zeros(1, ALLOCATION)
 
         def log_cost(roots: FloatArray) -> float:
@@ -111,6 +189,10 @@ def _shared_cost_j(
             uav = min(uav_share * bits, bits - local, service.uav_cap_bits)
             grsu = min(bits - local - uav, service.grsu_cap_bits)
             demand = Demand(bits, local, uav, grsu, service.miss_price_j_per_bit)
-            solve_vehicle(service, gains[slot], demand, allocations[0])
+            if service.whole_tasks:
+                shares = local_share, uav_share, 1 - local_share - uav_share
+                route = 0 if shares[0] == max(shares) else 1 if shares[1] == max(shares) else 2
+                demand = route_demand(service, bits, route, demand.miss_price)
+            serve(service, gains[slot], demand, allocations[0])
             cost_j += allocations[0].cost_j
     return cost_j

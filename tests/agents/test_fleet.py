@@ -99,7 +99,7 @@ def test_factored_ppo_learns_both_motion_and_splits():
         seen = model.env.simulation.batch.observations
         model.env.simulation.step(model.predict(seen, deterministic=True)[0])
     # It starts at 15 m/s, and flight is cheapest at 10.35.
-    assert np.linalg.norm(model.env.simulation.batch.flights["velocity_mps"][0]) < 13.5
+    assert np.linalg.norm(model.env.simulation.flights(0)["velocity_mps"]) < 13.5
 
 
 @pytest.mark.parametrize("teacher", ["mpc", "planner"])

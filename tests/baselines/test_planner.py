@@ -176,10 +176,11 @@ def test_no_link_beats_its_best_case(seed, channel):
         system.uav_arrays[0],
         tuple(offset_m),
         tuple(drift_mps),
+        1.0,
         exact,
     )
     sizes = (np.full(2, np.linalg.norm(vector)) for vector in (offset_m, drift_mps))
-    best = best_case_gains(system, *sizes)[0]
+    best = best_case_gains(system, *sizes, np.ones(2))[0]
     snr = system.links[0]["top_snr_per_gain"] * np.logspace(-6, 0, 7)[:, None]
     assert (np.log1p(snr * best).sum(1) >= np.log1p(snr * exact).sum(1) * (1 - 1e-9)).all()
 

@@ -44,7 +44,7 @@ def fast_gains(scenario, offset_m, drift_mps, out=None):
     system = system_of(scenario)
     out = np.zeros(system.gains_shape[1]) if out is None else out
     ends = system.ground_arrays[0], system.uav_arrays[0]
-    link_gains(system.links[0], *ends, tuple(offset_m), tuple(drift_mps), out)
+    link_gains(system.links[0], *ends, tuple(offset_m), tuple(drift_mps), 1.0, out)
     return out
 
 

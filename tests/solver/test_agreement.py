@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uavmec_gym.solver.certificate import dual_value_j, duality_gap, violations
-from uavmec_gym.solver.solving import solve_problem
+from uavmec_gym.solver.methods import solve_problem
 
 SEEDS = range(60)
 FEASIBLE = 1e-9

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from uavmec_gym.physics.computing import account
 from uavmec_gym.solver.certificate import dual_value_j, duality_gap, violations
-from uavmec_gym.solver.solving import solve_problem
+from uavmec_gym.solver.methods import solve_problem
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from uavmec_gym.physics.computing import UPLINK
 from uavmec_gym.solver.closed_forms import bound_power_w, cpu_bits, stationary_power_w
-from uavmec_gym.solver.solving import solve_problem
+from uavmec_gym.solver.methods import solve_problem
 
 BANDWIDTH_HZ, NOISE_W_PER_HZ, ELEMENTS, TOP_W = 5e6, 1e-16, 36, 10**0.5
 

@@ -3,7 +3,7 @@ import pytest
 
 from uavmec_gym.solver.certificate import violations
 from uavmec_gym.solver.equal_shares import equal_share_capacity_bits, equal_shares
-from uavmec_gym.solver.solving import solve_problem
+from uavmec_gym.solver.methods import solve_problem
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from uavmec_gym.envs.queueing import due_bits
 from uavmec_gym.envs.state import Batch
+from uavmec_gym.physics.blockage import OPEN_RAD, sky_margin_rad
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import RELAY, UPLINK, computing_j
 from uavmec_gym.physics.system import System
@@ -18,6 +20,7 @@ BOUND = 5.0
 # Distances are in units of what the UAV covers at top speed in this share of the horizon.
 _UNIT_SHARE = 0.2
 _LOW_POWER_SHARE = 0.01
+_SKY_UNIT_RAD = math.radians(30)
 
 Features = NDArray[np.float32]
 
@@ -32,7 +35,10 @@ def observe(system: System, batch: Batch, env: int) -> None:
     # The scene is that of the first vehicle's relay link and the UAV at its end.
     gains, first = batch.gains[env], system.services[0]
     relay = first.link[RELAY]
-    uav, flight = system.uavs[system.links[relay].uav], batch.flights[env, system.links[relay].uav]
+    uav, flight = (
+        system.uavs[system.links[relay].uav],
+        batch.flights[env, slot, system.links[relay].uav],
+    )
     top_mps, uav_m, uav_mps = uav.max_speed_mps, load(flight.position_m), load(flight.velocity_mps)
     unit_m = _UNIT_SHARE * top_mps * slots * uav.slot_s
     at = _put(out, 1, uav_mps[0] / top_mps)
@@ -49,7 +55,19 @@ def observe(system: System, batch: Batch, env: int) -> None:
         at = _put_motion(out, at, uav, track, slot)
         at = _put_modes(out, at, service, UPLINK, gains)
         mean_bits = batch.arrived_bits[env, k] / (slot + 1)
-        at = _put_work(out, at, service, batch.task_bits[env, slot, k], mean_bits, gains)
+        queue, band_bits = batch.queues[env, k], service.bps_per_nat * service.window_s
+        at = _put(out, at, math.log(1 + queue[0] / band_bits))
+        at = _put(out, at, math.log(1 + mean_bits / band_bits))
+        pace = batch.pace_bits[env, k]
+        at = _put_work(out, at, service, pace, gains)
+        if track[slot].skyline_rad != OPEN_RAD:
+            margin_rad = sky_margin_rad(track[slot], minus(uav_m, load(track[slot].position_m)))
+            at = _put(out, at, margin_rad / _SKY_UNIT_RAD)
+            at = _put(out, at, track[slot].skyline_rad / _SKY_UNIT_RAD)
+        if len(queue) > 1:
+            for within in (len(queue), 1, (len(queue) + 1) // 2):
+                at = _put(out, at, math.log(1 + due_bits(queue, slots - slot, within) / band_bits))
+            at = _put(out, at, math.log(1 + pace / band_bits))
 
 
 @kernel
@@ -96,13 +114,8 @@ def _put_modes(out: Features, at: int, service: Record, phase: int, gains: Float
 
 
 @kernel
-def _put_work(
-    out: Features, at: int, service: Record, task_bits: float, mean_bits: float, gains: FloatArray
-) -> int:
-    """The task against what the band, the links and the CPUs can do with it."""
-    band_bits = service.bps_per_nat * service.window_s
-    at = _put(out, at, math.log(1 + task_bits / band_bits))
-    at = _put(out, at, math.log(1 + mean_bits / band_bits))
+def _put_work(out: Features, at: int, service: Record, task_bits: float, gains: FloatArray) -> int:
+    """The task against what the links and the CPUs can do with it."""
     by_uav, by_grsu = route_s_per_bit(service, gains, 1.0)
     slowly_by_grsu = route_s_per_bit(service, gains, _LOW_POWER_SHARE)[1]
     for s_per_bit in (by_grsu, slowly_by_grsu, by_uav):

@@ -9,10 +9,10 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from uavmec_gym.envs.actions import checked_actions
+from uavmec_gym.envs.binary import checked_choices
 from uavmec_gym.envs.observations import BOUND
 from uavmec_gym.envs.single import Observation, UavMecEnv
 from uavmec_gym.errors import ActionError, suggest
-from uavmec_gym.types import FloatArray
 
 Observations: TypeAlias = dict[str, Observation]
 Infos: TypeAlias = dict[str, dict[str, Any]]
@@ -49,10 +49,11 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
             agent: spaces.Box(-BOUND, BOUND, seen.shape, np.float32)
             for agent, seen in self._seen.items()
         }
-        self.action_spaces = {
+        self.action_spaces: dict[str, spaces.Space[Any]] = {
             agent: spaces.Box(-1.0, 1.0, (motion if agent == "uav" else each,), np.float32)
             for agent in self._seen
         }
+        self.action_spaces |= zip(self._seen, map(spaces.Discrete, layout.choices), strict=False)
 
     @property
     def reward_scale_j(self) -> float:
@@ -63,7 +64,7 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
         """One agent's observations."""
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> spaces.Box:
+    def action_space(self, agent: str) -> spaces.Space[Any]:
         """One agent's actions."""
         return self.action_spaces[agent]
 
@@ -101,20 +102,24 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._state = observation
         return {agent: observation[seen] for agent, seen in self._seen.items()}
 
-    def _joined(self, actions: Mapping[str, Any]) -> FloatArray:
+    def _joined(self, actions: Mapping[str, Any]) -> Any:
         if not isinstance(actions, Mapping):
             raise ActionError(f"step takes a dict from agent to action, got {actions!r}")
         for agent in actions.keys() - self._seen.keys():
             raise ActionError(f"unknown agent {agent!r}; {suggest(str(agent), self._seen)}")
-        parts = []
+        parts: list[Any] = []
         for agent, space in self.action_spaces.items():
             if agent not in actions:
                 raise ActionError(f"no action for {agent!r}; every agent acts in every slot")
             try:
-                parts.append(checked_actions(actions[agent], space.shape))
+                if isinstance(space, spaces.Discrete):
+                    parts.append(checked_choices(actions[agent], (), int(space.n)))
+                else:
+                    parts.append(checked_actions(actions[agent], space.shape or ()))
             except ActionError as error:
                 raise ActionError(f"{agent}: {error}") from None
-        return np.concatenate(parts)
+        choices = self.layout.choices
+        return np.ravel_multi_index(parts, choices) if choices else np.concatenate(parts)
 
     def state(self) -> Observation:
         """The single env's observation, for a central critic."""

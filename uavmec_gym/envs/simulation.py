@@ -1,6 +1,7 @@
 """A batch of episodes of one scenario, stepped together."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from uavmec_gym.envs.actions import checked_actions
+from uavmec_gym.envs.binary import checked_choices, joint_actions
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.envs.observations import BOUND
 from uavmec_gym.envs.state import LEDGER, LEDGER_KEYS, Batch, SlotCosts
@@ -18,13 +20,14 @@ from uavmec_gym.envs.threads import map_threads, usable_cores
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.channel import END
 from uavmec_gym.physics.computing import ALLOCATION
-from uavmec_gym.physics.flight import FLIGHT, legal_climb_mps
+from uavmec_gym.physics.flight import FLIGHT, STEADY, legal_climb_mps
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
-from uavmec_gym.solver.problem import link_ends
+from uavmec_gym.solver.problem import FlightPath, build_problem, link_ends
+from uavmec_gym.solver.schedule import episode_allocations
 from uavmec_gym.traffic.episodes import Episode, draw_episode
 from uavmec_gym.traffic.tracks import TrafficModel
-from uavmec_gym.types import FloatArray
+from uavmec_gym.types import FloatArray, Records
 
 Indices = NDArray[np.int64]
 
@@ -47,8 +50,12 @@ class Simulation:
         threads: int | None = 1,
         traffic: TrafficModel | None = None,
     ) -> None:
+        self.layout = self.continuous_layout = layout_of(scenario, control)
+        if self.layout.choices:
+            if not scenario.offload.whole_tasks:
+                scenario = load_scenario(scenario, {"offload.whole_tasks": True})
+            self.continuous_layout = layout_of(scenario, "joint")
         self.scenario, self.control, self.traffic = scenario, control, traffic
-        self.layout = layout_of(scenario, control)
         self.threads = usable_cores() if threads is None else threads
         for name, value in (("num_envs", envs), ("threads", self.threads)):
             if not isinstance(value, int | np.integer) or value < 1:
@@ -62,12 +69,13 @@ class Simulation:
         self.batch.slot[:] = scenario.time.slots
         self.episodes: list[Episode | None] = [None] * envs
         self.all_envs = np.arange(envs, dtype=np.int64)
-        self.action_shape = (envs, self.layout.action_size)
+        self.action_shape = (envs, self.continuous_layout.action_size)
 
     def _empty_batch(self, envs: int) -> Batch:
         slots, vehicles = self.scenario.time.slots, self.scenario.vehicles.count
         links, uavs = (envs, *self.system.gains_shape), (envs, len(self.system.uavs))
-        needed = 8 * envs * (14 * slots * vehicles + 2 * links[1] * links[2])
+        queues = (envs, vehicles, int(self.system.services["deadline_slots"].max()))
+        needed = 8 * (envs * slots * 17 * links[1] + 2 * math.prod(links) + 2 * math.prod(queues))
         if needed > MAX_BATCH_BYTES:
             raise UavMecError(
                 f"{envs} envs of this scenario need {needed / 2**30:.0f} GiB, above the limit of "
@@ -75,12 +83,17 @@ class Simulation:
             )
         return Batch(
             slot=np.zeros(envs, np.int64),
-            flights=np.zeros(uavs, FLIGHT),
+            flights=np.zeros((envs, slots, uavs[1]), FLIGHT),
             reference_flights=np.zeros(uavs, FLIGHT),
             own_command_mps=np.zeros((*uavs, 3)),
             ends=np.zeros((envs, slots, links[1]), END),
             task_bits=np.zeros((envs, slots, vehicles)),
             arrived_bits=np.zeros((envs, vehicles)),
+            queues=np.zeros(queues),
+            served_bits=np.zeros(queues),
+            pace_bits=np.zeros((envs, vehicles)),
+            offered_bits=np.zeros((envs, vehicles)),
+            regret_j=np.zeros((envs, vehicles)),
             gains=np.zeros(links),
             reference_gains=np.zeros(links),
             allocations=np.zeros((envs, vehicles), ALLOCATION),
@@ -106,8 +119,10 @@ class Simulation:
         """One env's observations."""
         return spaces.Box(-BOUND, BOUND, self.batch.observations.shape[1:], np.float32)
 
-    def action_space(self) -> spaces.Box:
+    def action_space(self) -> spaces.Space[Any]:
         """One env's actions."""
+        if choices := self.layout.choices:
+            return spaces.Discrete(math.prod(choices))
         return spaces.Box(-1.0, 1.0, self.action_shape[1:], np.float32)
 
     @property
@@ -134,16 +149,53 @@ class Simulation:
             batch.task_bits[env], batch.arrived_bits[env] = episode.task_bits, 0.0
             start_m, own_mps = episode.uav_start_m, episode.uav_velocity_mps
             first_mps = (*own_mps[:2], legal_climb_mps(uav, start_m[2], own_mps[2]))
-            batch.flights[env] = batch.reference_flights[env] = (start_m, first_mps)
-            batch.own_command_mps[env] = own_mps
+            batch.flights[env, 0] = batch.reference_flights[env] = (start_m, first_mps, STEADY)
+            batch.own_command_mps[env], batch.queues[env] = own_mps, 0.0
         self._run(np.empty(self.action_shape), np.fromiter(seeds, np.int64))
 
     def step(self, actions: Any, envs: Indices | None = None) -> None:
         """Play one slot in `envs`, or in all. A bad action raises before anything has changed."""
-        self.step_checked(checked_actions(actions, self.action_shape), envs)
+        self.step_checked(self.checked(actions), envs)
+
+    def checked(self, actions: Any, env: int | None = None) -> FloatArray:
+        """The actions of all envs, or one of `env`, as rows that the kernel takes."""
+        if choices := self.layout.choices:
+            shape, envs = (self.action_shape[:1], self.all_envs) if env is None else ((), env)
+            chosen = checked_choices(actions, shape, math.prod(choices)).ravel()
+            velocity_mps = self.flights(envs)["velocity_mps"].reshape(-1, 3)
+            digits = np.transpose(np.unravel_index(chosen, choices))
+            return joint_actions(self.system.uav, velocity_mps, digits)
+        if env is None:
+            return checked_actions(actions, self.action_shape)
+        return checked_actions(actions, self.action_shape[1:])[None]
+
+    def flights(self, envs: int | Indices) -> Records:
+        """(..., UAVs) of `FLIGHT` in these envs' slot, or in their last."""
+        now: Records = self.batch.flights[
+            envs, np.minimum(self.batch.slot[envs], self.scenario.time.slots - 1)
+        ]
+        return now
+
+    def queues(self, env: int) -> tuple[FloatArray, int]:
+        """An env's (vehicles, deadline) bits by age, and its slots left. A finished env has the
+        last slot's tasks."""
+        queues, slots_left = self.batch.queues[env], self.scenario.time.slots - self.batch.slot[env]
+        if not slots_left:
+            queues = queues.copy()
+            queues[:, 0] = self.batch.task_bits[env, -1]
+        return queues, max(int(slots_left), 1)
+
+    def optimum_j(self, env: int) -> float:
+        """The least cost without flight on the path that a finished env has flown."""
+        episode, flights = self.episodes[env], self.batch.flights[env]
+        if episode is None or not self.done[env]:
+            raise UavMecError("an episode's optimum is known once its last slot has been played")
+        path = FlightPath(flights["position_m"], flights["velocity_mps"])
+        problem = build_problem(self.scenario, episode, path)
+        return float(episode_allocations(problem, may_miss=True)["cost_j"].sum())
 
     def step_checked(self, actions: FloatArray, envs: Indices | None = None) -> None:
-        """`step`, for actions that have been through `checked_actions`."""
+        """`step`, for actions that have been through `checked`."""
         slots = self.batch.slot
         if self.scenario.time.slots in (slots if envs is None else slots[envs]).tolist():
             raise ResetNeeded("the episode is over or has not begun; call reset() before step()")
@@ -153,7 +205,7 @@ class Simulation:
         parts = min(
             self.threads, len(envs), len(envs) * len(self.system.links) // _LINKS_PER_THREAD
         )
-        motion = len(self.layout.motion_actions)
+        motion = len(self.continuous_layout.motion_actions)
         work = functools.partial(step_envs, self.system, self.batch, motion, actions)
         if parts <= 1:
             work(envs)
@@ -167,7 +219,7 @@ class Simulation:
         """A copy of the last slot's costs."""
         batch = self.batch
         parts = (
-            batch.allocations["cost_j"],
+            batch.regret_j,
             batch.oracle_allocations["cost_j"],
             batch.ledgers["flight_j"],
         )
@@ -201,7 +253,12 @@ def _random_regret_j(scenario: Scenario, control: str) -> float:
     probe.begin({env: _PROBE_SEED + env for env in range(envs)})
     total_j = rounding_j = 0.0
     for _ in range(slots):
-        probe.step(rng.uniform(-1, 1, probe.action_shape))
+        choices = math.prod(probe.layout.choices)
+        probe.step(
+            rng.integers(choices, size=envs)
+            if choices > 1
+            else rng.uniform(-1, 1, probe.action_shape)
+        )
         ledgers = probe.batch.ledgers
         total_j += np.abs(ledgers["cost_j"] - ledgers["reference_cost_j"]).mean()
         rounding_j += 1e-9 * ledgers["oracle_cost_j"].mean() + 1e-14 * ledgers["cost_j"].mean()

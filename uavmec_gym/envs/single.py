@@ -7,7 +7,6 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from uavmec_gym.envs.actions import checked_actions
 from uavmec_gym.envs.arguments import PlainSpec, checked_seed
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.view import EpisodeView
@@ -37,7 +36,7 @@ def snapshot(view: EpisodeView) -> Snapshot:
     """What a picture of this slot shows."""
     played = (view.last_allocation, view.last_oracle_allocation) if view.slot else None
     uav = view.uav_position_m, view.uav_velocity_mps
-    return Snapshot(view.scenario, view.episode, view.slot, *uav, played)
+    return Snapshot(view.scenario, view.episode, view.slot, *uav, view.blocked, played)
 
 
 class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
@@ -52,9 +51,14 @@ class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
     | `motion` | the same | none: the oracle splits |
     | `split` | none: the scenario's own path | local share, UAV share |
     | `full` | wanted velocity x, y, z | those two, GRSU share, four time shares |
+    | `binary` | one of five steps | one of three routes; all in one `Discrete` number |
+
+    With a queue, a vehicle's part in `joint` and `split` ends with the share to serve now.
+    `layout` names every number.
 
     ## Observations
-    In [-5, 5]: `SCENE_FEATURES`, then `VEHICLE_FEATURES` for each vehicle.
+    In [-5, 5]: `SCENE_FEATURES`, then `VEHICLE_FEATURES` for each vehicle. Blockage and a queue
+    add features to each vehicle.
 
     ## Reward
     (The oracle's cost on the scenario's own path - this slot's cost) / `reward_scale_j`.
@@ -110,7 +114,7 @@ class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
     def step(self, action: NDArray[Any]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one slot."""
         simulation = self._simulation
-        simulation.step_checked(checked_actions(action, simulation.action_shape[1:])[None])
+        simulation.step_checked(simulation.checked(action, 0))
         reward, ledger = simulation.outcome(0)
         if self.render_mode == "human":
             self.render()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from uavmec_gym.physics.compiled import record_type
 from uavmec_gym.types import FloatArray, Records
 
-# One slot's account, summed over vehicles. The `info` of a step; docs/environment.md has each key.
+# One slot's account. It is the `info` of a step, and docs/environment.md has each key.
 LEDGER_KEYS = (
     "cost_j",
     "mec_j",
@@ -28,6 +28,15 @@ LEDGER_KEYS = (
     "uav_bits",
     "grsu_bits",
     "missed_bits",
+    "tccd_s",
+    "delay_s",
+    "partial_saving_j",
+    "turning_j",
+    "blocked_share",
+    "latency_s",
+    "latency_cost_j",
+    "wait_cost_j",
+    "backlog_bits",
 )
 LEDGER = record_type([(key, "f8") for key in LEDGER_KEYS])
 
@@ -36,12 +45,17 @@ class Batch(NamedTuple):
     """Every array that a step reads or writes. The first axis is the env."""
 
     slot: NDArray[np.int64]  # the slot to play next; the number of slots once the episode is over
-    flights: Records  # (envs, UAVs) of FLIGHT
-    reference_flights: Records  # the same on the scenario's own path
+    flights: Records  # (envs, slots, UAVs) of FLIGHT, up to this slot
+    reference_flights: Records  # (envs, UAVs), in this slot on the scenario's own path
     own_command_mps: FloatArray  # (envs, UAVs, 3), which flies that path
     ends: Records  # (envs, slots, links) of END
     task_bits: FloatArray  # (envs, slots, vehicles)
     arrived_bits: FloatArray  # (envs, vehicles): all tasks so far, this slot's too
+    queues: FloatArray  # (envs, vehicles, deadline): bits by the slots that they have waited
+    served_bits: FloatArray  # the same of the bits that the last slot served
+    pace_bits: FloatArray  # (envs, vehicles): `even_pace` in this slot
+    offered_bits: FloatArray  # (envs, vehicles): scratch space
+    regret_j: FloatArray  # (envs, vehicles): what the last split lost against the oracle's
     gains: FloatArray  # (envs, links, modes): λ² in this slot
     reference_gains: FloatArray  # the same on the scenario's own path
     allocations: Records  # (envs, vehicles) of ALLOCATION: what was done in the last slot
@@ -53,6 +67,6 @@ class Batch(NamedTuple):
 class SlotCosts(NamedTuple):
     """The last slot's cost in parts, for trainers that credit each part of an action."""
 
-    vehicle_j: FloatArray  # (envs, vehicles)
-    oracle_j: FloatArray  # (envs, vehicles), at the same place
+    regret_j: FloatArray  # (envs, vehicles): what each split lost against the oracle's
+    oracle_j: FloatArray  # (envs, vehicles): with the oracle's split, at the same place
     flight_j: FloatArray  # (envs,)

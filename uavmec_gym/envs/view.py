@@ -4,11 +4,15 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike, NDArray
 
-from uavmec_gym.envs import actions
-from uavmec_gym.envs.actions import Decision
+from uavmec_gym.envs import decisions
+from uavmec_gym.envs.decisions import Decision
 from uavmec_gym.envs.layout import Layout
+from uavmec_gym.envs.ledger import is_blocked
+from uavmec_gym.envs.queueing import due_bits
 from uavmec_gym.envs.simulation import Simulation
+from uavmec_gym.physics.computing import UPLINK
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.traffic.episodes import Episode
@@ -65,17 +69,43 @@ class EpisodeView:
     @property
     def uav_position_m(self) -> FloatArray:
         """(3,), in this slot."""
-        return self._own(self._simulation.batch.flights["position_m"][:, 0])
+        return np.array(self._simulation.batch.flights["position_m"][self._env, self.slot, 0])
 
     @property
     def uav_velocity_mps(self) -> FloatArray:
         """(3,), in this slot."""
-        return self._own(self._simulation.batch.flights["velocity_mps"][:, 0])
+        return np.array(self._simulation.batch.flights["velocity_mps"][self._env, self.slot, 0])
 
     @property
     def task_bits(self) -> FloatArray:
         """(vehicles,), in this slot."""
         return np.array(self.episode.task_bits[self.slot])
+
+    @property
+    def queue_bits(self) -> FloatArray:
+        """(vehicles, deadline): the bits that have waited 0, 1, ... slots, the task first."""
+        return self._own(self._simulation.batch.queues)
+
+    @property
+    def pace_bits(self) -> FloatArray:
+        """(vehicles,): what the env takes from each queue if the action does not say."""
+        return self._own(self._simulation.batch.pace_bits)
+
+    @property
+    def blocked(self) -> NDArray[np.bool_]:
+        """(vehicles,): whether buildings block the link to the UAV in this slot."""
+        system, batch, slot = self._simulation.system, self._simulation.batch, self.slot
+        if self.episode.skyline_rad is None:
+            return np.zeros(len(system.services), bool)
+        links = system.services["link"][:, UPLINK]
+        return np.array([is_blocked(system, batch, self._env, slot, link) for link in links])
+
+    @property
+    def last_latencies(self) -> tuple[FloatArray, FloatArray]:
+        """Seconds from arrival to end, and the bits that took so long, in the slot just played."""
+        bits = self._played(self._simulation.batch.served_bits)
+        waited_s = self.scenario.time.slot_s * np.arange(bits.shape[1])
+        return (self.last_allocation["duration_s"][:, None] + waited_s).ravel(), bits.ravel()
 
     @property
     def channel_gains(self) -> FloatArray:
@@ -101,29 +131,50 @@ class EpisodeView:
 
     def _own(self, rows: Records) -> Records:
         """A copy of this env's row, which means something only in an episode."""
+        self._running()
+        return np.array(rows[self._env])
+
+    def _running(self) -> Simulation:
         if self._simulation.episodes[self._env] is None:
             raise ResetNeeded(_NO_EPISODE)
-        return np.array(rows[self._env])
+        return self._simulation
 
     def _played(self, allocations: Records) -> Records:
         own = self._own(allocations)
         # A reset leaves the last episode's records in the batch.
         return own if self._simulation.batch.slot[self._env] else np.zeros_like(own)
 
-    def oracle_decision(self) -> Decision:
-        """Algorithm 1's answer for this slot, with the velocity of the scenario's own path."""
-        services = self._simulation.system.services
-        allocations = optimal_allocations(
-            services, self.channel_gains[None], self.task_bits[None], may_miss=True
-        )
-        return actions.decision_of(allocations[0], self.episode.uav_velocity_mps)
+    def optimum_j(self) -> float:
+        """After the last slot: the least cost without flight on the path that was flown.
 
-    def to_action(self, decision: Decision) -> FloatArray:
+        It is the sum of `oracle_cost_j`, except with a queue, where it also chooses when to serve.
+        """
+        return self._simulation.optimum_j(self._env)
+
+    def oracle_decision(self, serve_bits: ArrayLike | None = None) -> Decision:
+        """Algorithm 1's answer for this slot, with the velocity of the scenario's own path.
+
+        From a queue it takes `serve_bits` as far as the queue allows, or keeps an even pace.
+        """
+        own_mps, (queues, left) = self.episode.uav_velocity_mps, self._simulation.queues(self._env)
+        if serve_bits is None:
+            bits = self.pace_bits
+        else:
+            due, wanted = (
+                [due_bits(queue, left, 1) for queue in queues],
+                Decision(serve_bits=serve_bits),
+            )
+            bits = np.clip(
+                decisions.part_of(wanted, "serve_bits", (len(due),)), due, queues.sum(axis=1)
+            )
+        services = self._simulation.system.services
+        best = optimal_allocations(services, self.channel_gains[None], bits[None], may_miss=True)
+        return decisions.decision_of(best[0], own_mps, bits if queues.shape[1] > 1 else None)
+
+    def to_action(self, decision: Decision) -> Any:
         """The action for `decision` in this slot; what is out of range is clipped."""
-        simulation = self._simulation
-        return actions.to_action(simulation.system, simulation.layout, self.task_bits, decision)
+        return decisions.to_action(self._running(), self._env, decision)
 
     def to_decision(self, action: Any) -> Decision:
         """What `action` would mean in this slot."""
-        simulation = self._simulation
-        return actions.to_decision(simulation.system, simulation.layout, self.task_bits, action)
+        return decisions.to_decision(self._running(), self._env, action)

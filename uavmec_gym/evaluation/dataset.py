@@ -1,6 +1,7 @@
 """Write a policy's episodes as a local Minari dataset."""
 
 import importlib.util
+import math
 import re
 import shutil
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +13,7 @@ import gymnasium
 import numpy as np
 
 from uavmec_gym.envs.actions import checked_actions
+from uavmec_gym.envs.binary import checked_choices
 from uavmec_gym.envs.single import UavMecEnv
 from uavmec_gym.envs.state import LEDGER_KEYS
 from uavmec_gym.errors import UavMecError
@@ -151,14 +153,18 @@ def _episode(player: Player, env: UavMecEnv, seed: int) -> Any:
 
     slots, shape = env.scenario.time.slots, env.action_space.shape or ()
     observations = np.empty((slots + 1, *(env.observation_space.shape or ())), np.float32)
-    actions, rewards = np.empty((slots, *shape), np.float32), np.empty(slots)
+    actions, rewards = np.empty((slots, *shape), env.action_space.dtype), np.empty(slots)
     # Minari pairs an info with each observation; the first, from the reset, stays zero.
     ledgers = np.zeros((slots + 1, len(LEDGER_KEYS)))
 
     def step(action: Any) -> tuple[Any, ...]:
         slot = env.view.slot
         # What is played is the stored float32 action, so that it replays the stored reward.
-        observations[slot], actions[slot] = player.observation, checked_actions(action, shape)
+        if choices := env.layout.choices:
+            actions[slot] = checked_choices(action, (), math.prod(choices))
+        else:
+            actions[slot] = checked_actions(action, shape)
+        observations[slot] = player.observation
         observations[slot + 1], rewards[slot], _, _, ledger = answer = env.step(actions[slot])
         ledgers[slot + 1] = list(ledger.values())
         return answer

@@ -33,13 +33,17 @@ LINK = record_type(
         ("doppler_time_s", "f8"),
         ("reference_gain", "f8"),
         ("path_loss_exponent", "f8"),
+        ("clear_loss_db", "f8"),
+        ("blocked_loss_db", "f8"),
         ("top_snr_per_gain", "f8"),  # the most that P / (B N_0 L) can be, in either direction
         ("model", "i8"),
     ]
 )
 
 # The ground end of one link in one slot.
-END = record_type([("position_m", "f8", 3), ("velocity_mps", "f8", 3)])
+END = record_type(
+    [("position_m", "f8", 3), ("velocity_mps", "f8", 3), ("skyline_rad", "f8"), ("fading", "f8")]
+)
 
 
 def link_records(scenario: Scenario, ground_arrays: Records, uav_arrays: Records) -> Records:
@@ -52,6 +56,8 @@ def link_records(scenario: Scenario, ground_arrays: Records, uav_arrays: Records
     for name in ("wavelength_m", "doppler_time_s", "reference_gain", "path_loss_exponent"):
         records[name] = getattr(radio, name)
     records["model"] = {"exact": EXACT, "rank-1": RANK_1, "full-rank": FULL_RANK}[radio.channel]
+    if blockage := radio.blockage:
+        records["clear_loss_db"], records["blocked_loss_db"] = blockage[2:]
     return records
 
 
@@ -70,13 +76,20 @@ def link_ray(end: Record, uav_m: Vector, uav_mps: Vector) -> tuple[Vector, Vecto
 
 @allocating_kernel
 def link_gains(
-    link: Record, ground: Record, uav: Record, offset_m: Vector, drift_mps: Vector, out: FloatArray
+    link: Record,
+    ground: Record,
+    uav: Record,
+    offset_m: Vector,
+    drift_mps: Vector,
+    shadow: float,
+    out: FloatArray,
 ) -> None:
     """Write the squared singular values λ² of G, eq. (11), to `out`: largest first, then zeros.
 
-    `offset_m` and `drift_mps` are from `link_ray`. `out` holds zeros or an earlier result.
+    `offset_m` and `drift_mps` are from `link_ray`, and `shadow` is from `shadow_gain`.
+    `out` holds zeros or an earlier result.
     """
-    gain = path_gain(link, norm(offset_m))
+    gain = shadow * path_gain(link, norm(offset_m))
     total = gain * ground.elements * uav.elements
     most = min(ground.elements, uav.elements)
     if link.model == EXACT and most > 1:

@@ -23,6 +23,11 @@ VEHICLE = record_type(
         ("local_cap_bits", "f8"),  # (26d), or 0 if the route is not allowed
         ("grsu_cap_bits", "f8"),  # infinite, or 0 if the route is not allowed
         ("miss_price_j_per_bit", "f8"),
+        ("latency_price_j_per_s", "f8"),
+        ("wait_price_j_per_bit", "f8"),  # for one slot
+        ("deadline_slots", "i8"),
+        ("whole_tasks", "i8"),
+        ("slot_s", "f8"),
         ("max_power_w", "f8", 4),
     ]
 )
@@ -57,7 +62,8 @@ ALLOCATION = record_type(
         ("uav_compute_j", "f8"),
         ("radio_j", "f8", 4),
         ("mec_j", "f8"),  # weighted: this vehicle's term of (26a)
-        ("cost_j", "f8"),  # `mec_j` and the price of the missed bits
+        ("cost_j", "f8"),  # `mec_j`, and the prices of the missed bits, of time and of waiting
+        ("duration_s", "f8"),  # T, when the work ends: τ unless time has a price
     ]
 )
 
@@ -74,6 +80,10 @@ def vehicle_records(scenario: Scenario) -> Records:
     records["local_cap_bits"] = slot_s / records["local_s_per_bit"] if "local" in routes else 0
     records["grsu_cap_bits"] = math.inf if "grsu" in routes else 0
     records["miss_price_j_per_bit"] = scenario.task.miss_price_j_per_bit
+    records["latency_price_j_per_s"] = scenario.task.latency_price_j_per_s
+    records["wait_price_j_per_bit"] = scenario.task.wait_price_j_per_bit_s * slot_s
+    records["deadline_slots"] = min(scenario.task.deadline_slots, scenario.time.slots)
+    records["whole_tasks"], records["slot_s"] = scenario.offload.whole_tasks, slot_s
     tops_w = cars.max_power_w, uav.relay_power_w, uav.uav_result_power_w, uav.grsu_result_power_w
     for phase, top_w in enumerate(tops_w):
         records["max_power_w"][:, phase] = top_w
@@ -138,3 +148,31 @@ def account(service: Record, allocation: Record) -> None:
         allocation.radio_j[phase] = allocation.power_w[phase] * allocation.time_s[phase]
         allocation.mec_j += phase_weight(service, phase) * allocation.radio_j[phase]
     allocation.cost_j = allocation.mec_j + service.miss_price_j_per_bit * allocation.missed_bits
+    allocation.duration_s = service.slot_s
+
+
+@kernel
+def shorten(service: Record, share: float, allocation: Record) -> None:
+    """Keep the speeds and powers of a whole slot's allocation for only a `share` of the slot.
+
+    (P1) with T in place of τ is homogeneous: bits, times and energies all scale with T.
+    """
+    allocation.local_bits *= share
+    allocation.uav_bits *= share
+    allocation.grsu_bits *= share
+    allocation.missed_bits *= share
+    allocation.local_j *= share
+    allocation.uav_compute_j *= share
+    for phase in range(4):
+        allocation.time_s[phase] *= share
+        allocation.radio_j[phase] *= share
+    allocation.mec_j *= share
+    allocation.duration_s = share * service.slot_s
+    allocation.cost_j = share * (allocation.cost_j + service.latency_price_j_per_s * service.slot_s)
+
+
+@kernel
+def served_bits(allocation: Record) -> float:
+    """The bits on all three routes."""
+    bits: float = allocation.local_bits + allocation.uav_bits + allocation.grsu_bits
+    return bits

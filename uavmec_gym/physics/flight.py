@@ -1,4 +1,4 @@
-"""Flight power, eqs. (4)-(5), and the limits within which the UAV moves."""
+"""Flight power, eqs. (4)-(5) with the cost of turns, and the limits within which the UAV moves."""
 
 import math
 
@@ -8,6 +8,9 @@ from uavmec_gym.physics.compiled import kernel, record_type
 from uavmec_gym.physics.vectors import Vector, load, moved, store
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.types import FloatArray, Record, Records
+
+STEADY = (0.0, 0.0, 0.0)
+_GRAVITY_MPS2 = 9.81
 
 # A UAV's constants. Level power is a sum of these terms; each airframe leaves the other's at zero.
 UAV = record_type(
@@ -21,6 +24,7 @@ UAV = record_type(
         ("drag_kg_per_m", "f8"),  # d_r s ρ G / 2, or c_1
         ("lift_w_mps", "f8"),  # c_2
         ("climb_j_per_m", "f8"),  # P_2, or c_3
+        ("per_gravity_s2_per_m", "f8"),  # 1 / g, or 0 if turns are free
         ("min_speed_mps", "f8"),
         ("max_speed_mps", "f8"),
         ("max_climb_mps", "f8"),
@@ -32,8 +36,10 @@ UAV = record_type(
 )
 
 
-# A UAV in one slot.
-FLIGHT = record_type([("position_m", "f8", 3), ("velocity_mps", "f8", 3)])
+# A UAV in one slot. The acceleration is the one that led to this velocity.
+FLIGHT = record_type(
+    [("position_m", "f8", 3), ("velocity_mps", "f8", 3), ("acceleration_mps2", "f8", 3)]
+)
 
 
 def uav_records(scenario: Scenario) -> Records:
@@ -41,6 +47,7 @@ def uav_records(scenario: Scenario) -> Records:
     uav, rotor, wing = scenario.uav, scenario.rotary, scenario.fixed_wing
     record = np.zeros(1, UAV)
     record["slot_s"], record["weight"] = scenario.time.slot_s, uav.energy_weight
+    record["per_gravity_s2_per_m"] = uav.turning_energy / _GRAVITY_MPS2
     record["tip_speed_mps"] = rotor.tip_speed_mps
     record["induced_speed_mps"] = rotor.induced_speed_mps
     if uav.airframe == "rotary":
@@ -66,28 +73,40 @@ def uav_records(scenario: Scenario) -> Records:
 
 
 @kernel
-def flight_power_w(uav: Record, velocity_mps: Vector) -> float:
-    """Unweighted propulsion power, eq. (5) for a rotary wing and eq. (4) for a fixed one."""
+def flight_power_w(uav: Record, velocity_mps: Vector, acceleration_mps2: Vector) -> float:
+    """Unweighted propulsion power, eq. (5) for a rotary wing and eq. (4) for a fixed one.
+
+    A rotor that accelerates carries κ times the weight (momentum theory). A wing that turns banks,
+    as in Zeng and Zhang 2017, eq. (5); its kinetic energy is stored, not spent.
+    """
     squared = velocity_mps[0] ** 2 + velocity_mps[1] ** 2
     speed_mps = math.sqrt(squared)
-    inflow = squared / (2 * uav.induced_speed_mps**2)
+    x_g, y_g, _ = moved(STEADY, acceleration_mps2, uav.per_gravity_s2_per_m)
+    inflow, kappa2 = squared / (2 * uav.induced_speed_mps**2), 1 + x_g**2 + y_g**2
     power_w: float = (
         uav.blade_w * (1 + 3 * squared / uav.tip_speed_mps**2)
         + uav.drag_kg_per_m * speed_mps**3
-        # sqrt(1 + x²) - x, written without the cancellation.
-        + uav.induced_w / math.sqrt(math.sqrt(1 + inflow**2) + inflow)
+        # κ (sqrt(κ² + x²) - x)^½, written without the cancellation.
+        + uav.induced_w * kappa2 / math.sqrt(math.sqrt(kappa2 + inflow**2) + inflow)
         + uav.climb_j_per_m * abs(velocity_mps[2])
     )
     if uav.lift_w_mps > 0:
-        power_w += uav.lift_w_mps / speed_mps
+        across_g = (velocity_mps[0] * y_g - velocity_mps[1] * x_g) / speed_mps
+        power_w += uav.lift_w_mps / speed_mps * (1 + across_g**2)
     return power_w
 
 
 @kernel
-def flight_cost_j(uav: Record, velocity_mps: Vector) -> float:
+def flight_cost_j(uav: Record, velocity_mps: Vector, acceleration_mps2: Vector) -> float:
     """One slot's `flight_j`: w_U × eq. (4) or (5)."""
-    cost_j: float = uav.weight * uav.slot_s * flight_power_w(uav, velocity_mps)
+    cost_j: float = uav.weight * uav.slot_s * flight_power_w(uav, velocity_mps, acceleration_mps2)
     return cost_j
+
+
+@kernel
+def level_cost_j(uav: Record, speed_mps: float) -> float:
+    """`flight_cost_j` in steady, level flight."""
+    return flight_cost_j(uav, (speed_mps, 0.0, 0.0), STEADY)
 
 
 @kernel
@@ -99,7 +118,9 @@ def least_power_speed_mps(uav: Record) -> float:
         step = (high - low) / 100
         for i in range(101):
             speed = low + i * step
-            if flight_power_w(uav, (speed, 0.0, 0.0)) < flight_power_w(uav, (best, 0.0, 0.0)):
+            if flight_power_w(uav, (speed, 0.0, 0.0), STEADY) < flight_power_w(
+                uav, (best, 0.0, 0.0), STEADY
+            ):
                 best = speed
         low, high = max(low, best - step), min(high, best + step)
     return best

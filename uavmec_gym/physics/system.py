@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uavmec_gym.physics.blockage import BLEND_RAD, shadow_gain
 from uavmec_gym.physics.channel import link_gains, link_ray, link_records
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import service_records
-from uavmec_gym.physics.flight import flight_cost_j, least_power_speed_mps, uav_records
+from uavmec_gym.physics.flight import least_power_speed_mps, level_cost_j, uav_records
 from uavmec_gym.physics.geometry import array_records
 from uavmec_gym.physics.vectors import load
 from uavmec_gym.scenario import Scenario
@@ -52,7 +53,7 @@ def system_of(scenario: Scenario) -> System:
 def flight_floor_j(scenario: Scenario) -> float:
     """The least possible `flight_j` of an episode: level flight at the cheapest speed."""
     uavs, slots = system_of(scenario).uavs, scenario.time.slots
-    return sum(slots * flight_cost_j(uav, (least_power_speed_mps(uav), 0.0, 0.0)) for uav in uavs)
+    return sum(slots * level_cost_j(uav, least_power_speed_mps(uav)) for uav in uavs)
 
 
 @kernel
@@ -62,4 +63,5 @@ def slot_gains(system: System, flights: Records, ends: Records, out: FloatArray)
         link = system.links[i]
         flight, ground = flights[link.uav], system.ground_arrays[link.ground]
         offset_m, drift_mps = link_ray(ends[i], load(flight.position_m), load(flight.velocity_mps))
-        link_gains(link, ground, system.uav_arrays[link.uav], offset_m, drift_mps, out[i])
+        shadow = shadow_gain(link, ends[i], offset_m, BLEND_RAD)
+        link_gains(link, ground, system.uav_arrays[link.uav], offset_m, drift_mps, shadow, out[i])

@@ -44,6 +44,7 @@ class Snapshot(NamedTuple):
     slot: int
     uav_position_m: FloatArray
     uav_velocity_mps: FloatArray
+    blocked: NDArray[np.bool_]
     allocations: tuple[Records, Records] | None
 
 
@@ -123,7 +124,10 @@ def _draw_road(painter: Painter, camera: Camera, tracks_m: FloatArray) -> None:
 def _draw_links(
     painter: Painter, camera: Camera, state: Snapshot, allocations: Records | None
 ) -> None:
-    """Each link is as wide as the share of its tasks that it carried. An idle one is faint."""
+    """Each link is as wide as the share of its tasks that it carried. An idle one is faint.
+
+    A blocked one is red, with a cross on it.
+    """
     uav_px = camera.pixels(state.uav_position_m)
     vehicles_px = camera.pixels(state.episode.vehicle_position_m[state.slot])
     grsu_px, _ = camera.kept_inside(uav_px, camera.pixels(state.episode.grsu_position_m))
@@ -132,9 +136,12 @@ def _draw_links(
         task_bits = np.maximum(_route_bits(allocations).sum(axis=1), 1e-9)
         lifted = (allocations["uav_bits"] + allocations["grsu_bits"]) / task_bits
         relayed = allocations["grsu_bits"].sum() / task_bits.sum()
-    links = [(end_px, share, UPLINK) for end_px, share in zip(vehicles_px, lifted, strict=True)]
+    links = zip(vehicles_px, lifted, np.where(state.blocked, MISSED, UPLINK).tolist(), strict=True)
     for end_px, share, colour in [(grsu_px, relayed, GRSU), *links]:
         painter.line([uav_px, end_px], colour if share > 1e-6 else ROAD, 0.5 + 1.5 * share)
+    for middle_px in (vehicles_px[state.blocked] + uav_px) / 2:
+        for arm_px in np.array([(3, 3), (3, -3)]):
+            painter.line([middle_px - arm_px, middle_px + arm_px], MISSED, 1.5)
 
 
 def _draw_grsu(painter: Painter, camera: Camera, grsu_m: FloatArray, uav_m: FloatArray) -> None:

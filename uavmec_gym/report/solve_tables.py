@@ -25,10 +25,12 @@ def write_allocation(solution: Solution, file: Path) -> None:
 def totals_of(solution: Solution) -> dict[str, Any]:
     """A row of a sweep's table."""
     names = ("status", "mec_j", "flight_j", "wtec_j", "duality_gap", "max_task_bits", "tccd_s")
+    task = solution.scenario.task
+    priced = ("objective_j",) * bool(task.latency_price_j_per_s or task.wait_price_j_per_bit_s)
     split_bits = solution.split_bits or {}
     all_bits = sum(split_bits.values())
     shares = {f"{r}_share": split_bits[r] / all_bits if all_bits else None for r in ROUTES}
-    return {name: getattr(solution, name) for name in names} | shares
+    return {name: getattr(solution, name) for name in (*names, *priced)} | shares
 
 
 def _cell(name: str, value: Any) -> str:
@@ -61,12 +63,13 @@ def solution_lines(solution: Solution) -> Iterator[tuple[str, str]]:
         "mec_j": "weighted computing and radio, eq. (26a)",
         "flight_j": "weighted flight",
         "wtec_j": "their sum",
-        "duality_gap": "the most by which mec_j can exceed the optimum, as a share",
+        "objective_j": "mec_j, and the prices of latency and of waiting",
+        "duality_gap": "the most by which the objective can exceed the optimum, as a share",
         "max_task_bits": "the largest task that fits every vehicle and slot",
         "tccd_s": "the delay if this split is sent at full power",
     }
     for name, meaning in meanings.items():
-        if totals[name] is not None:
+        if totals.get(name) is not None:
             yield name, f"{_cell(name, totals[name]):<14}{meaning}"
     if solution.iterations is not None:
         yield "iterations", f"{solution.iterations:<14}for the slowest vehicle and slot"

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario.loading import BUILT_IN, leaves, load_scenario
 from uavmec_gym.scenario.settings import Scenario
 
@@ -33,6 +34,17 @@ def differing_keys(first: Scenario, second: Scenario) -> list[str]:
     return [key for key, value in leaves(first.model_dump()) if value != others[key]]
 
 
+def require_the_papers_slot(scenario: Scenario, what: str, cure: str) -> None:
+    """Refuse, for one of the paper's own methods, the settings that change its problem (P1)."""
+    changes = {
+        "task.latency_price_j_per_s": scenario.task.latency_price_j_per_s > 0,
+        "task.deadline_slots": scenario.task.deadline_slots > 1,
+        "offload.whole_tasks": scenario.offload.whole_tasks,
+    }
+    for key in filter(changes.get, changes):
+        raise UavMecError(f"{what} is for the paper's problem, which has no {key}; {cure}")
+
+
 def idle_keys(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
     """Those of `keys` that nothing in `scenario` reads, each with the reason."""
     traffic, grsu = scenario.traffic, scenario.grsu
@@ -57,6 +69,8 @@ def idle_keys(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
             ("task.burst_slots", "task.burst_factor"),
             "task.burst_share is 0",
         ),
+        (scenario.task.deadline_slots == 1, ("task.wait_price",), "task.deadline_slots is 1"),
+        (not scenario.radio.blockage, ("radio.skyline",), "radio.environment is none"),
     ]
     idle: dict[str, str] = {}
     for key in keys:

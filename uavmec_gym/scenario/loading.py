@@ -19,7 +19,19 @@ from uavmec_gym.tasks import TASKS, find_task
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 Flat: TypeAlias = dict[str, Any]
 
-BUILT_IN = ("paper", "highway", "urban", "remote", "fixed-wing", "dense")
+BUILT_IN = (
+    "paper",
+    "highway",
+    "urban",
+    "remote",
+    "fixed-wing",
+    "dense",
+    "binary",
+    "city",
+    "banking",
+    "realtime",
+    "backlog",
+)
 _BUILT_IN_FOLDER = Path(__file__).with_name("builtin")
 _PATH_KEYS = ("traffic.file",)
 
@@ -97,8 +109,10 @@ def _layers(source: ScenarioLike, folder: Path, chain: tuple[Path, ...]) -> tupl
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"a scenario is a name, a path or a mapping, got {source!r}")
     if task := find_task(source):
-        source = task.scenario
-    elif str(source).strip().lower() in BUILT_IN and not (folder / source).is_file():
+        settings = _layers(task.scenario, _BUILT_IN_FOLDER, chain)[0]
+        settings["offload.whole_tasks"] = task.control == "binary"
+        return settings, set(settings)
+    if str(source).strip().lower() in BUILT_IN and not (folder / source).is_file():
         source = str(source).strip().lower()
     built_in = source in BUILT_IN
     path = _BUILT_IN_FOLDER / f"{source}.toml" if built_in else folder / Path(source).expanduser()

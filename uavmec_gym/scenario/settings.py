@@ -21,6 +21,7 @@ from uavmec_gym.scenario.fields import (
     whole,
     wholes,
 )
+from uavmec_gym.scenario.radio_settings import Radio
 from uavmec_gym.scenario.traffic_settings import Traffic
 
 FORMAT_VERSION = 1
@@ -97,6 +98,12 @@ class Task(Section):
     """Tasks in a burst are this many times as large."""
     miss_price_j_per_bit: Annotated[float, quantity("price", 1e-12, 1e3)] = 1e-5
     """Cost of a bit that is not served, in an episode."""
+    latency_price_j_per_s: Annotated[float, quantity("time price", 0, 1e6)] = 0.0
+    """Cost of each second that a vehicle's work takes within a slot. At 0 it takes the slot."""
+    deadline_slots: Annotated[int, whole(1, 1000)] = 1
+    """Slots in which a bit may be served, from the one in which it arrives. Above 1, bits queue."""
+    wait_price_j_per_bit_s: Annotated[float, quantity("wait price", 0, 1e3)] = 0.0
+    """Cost of a bit that waits in the queue for a second."""
 
 
 class Uav(Section):
@@ -126,6 +133,8 @@ class Uav(Section):
     """Top acceleration, horizontal and vertical each."""
     stall_speed_mps: Annotated[float, quantity("speed", 0.1, 300)] = 5.0
     """fixed: least horizontal speed."""
+    turning_energy: bool = False
+    """Whether horizontal acceleration costs energy. In eqs. (4) and (5) it is free."""
     cpu_hz: Annotated[float, quantity(*_CPU_HZ)] = 3e9
     """Top CPU frequency, f_U,max."""
     cycles_per_bit: Annotated[float, quantity(*_CYCLES)] = 1e3
@@ -271,25 +280,6 @@ class Arrays(Section):
         return value[index] if isinstance(value, tuple) else value
 
 
-class Radio(Section):
-    """The line-of-sight channel."""
-
-    wavelength_m: Annotated[float, quantity("length", 1e-4, 100)] = 0.15
-    """Carrier wavelength, λ."""
-    path_loss_exponent: Annotated[float, quantity("number", 0, 8)] = 2.0
-    """Path-loss exponent, α."""
-    bandwidth_hz: Annotated[float, quantity("frequency", 1, 1e12)] = 5e6
-    """Bandwidth, B."""
-    reference_gain: Annotated[float, quantity("gain", 1e-20, 1e3)] = 1e-5
-    """Channel gain at 1 m, β_0: a ratio, or text such as "-50 dB"."""
-    noise_w_per_hz: Annotated[float, quantity("noise", 1e-25, 1e-3)] = 1e-16
-    """Noise density, N_0: W/Hz, or text such as "-130 dBm/Hz"."""
-    doppler_time_s: Annotated[float, quantity("time", 0, 100)] = 1.0
-    """Time that multiplies the Doppler shift in eq. (8). 1 s is the equation as printed."""
-    channel: Annotated[Literal["exact", "rank-1", "full-rank"], CHOICE] = "exact"
-    """exact, eq. (12), or its bounds rank-1, eq. (B.1), and full-rank, eq. (B.2)."""
-
-
 def _routes(value: Any) -> tuple[str, ...]:
     words = value.replace("+", ",").split(",") if isinstance(value, str) else value
     if not isinstance(words, list | tuple) or not words:
@@ -306,6 +296,8 @@ class Offload(Section):
 
     routes: Annotated[tuple[Route, ...], BeforeValidator(_routes)] = ROUTES
     """One or more of local, uav and grsu."""
+    whole_tasks: bool = False
+    """Binary offloading: each task takes one route. The control mode `binary` turns this on."""
 
 
 class Reward(Section):
@@ -346,6 +338,10 @@ class Scenario(Section):
                     f"{key} has {len(values)} values but vehicles.count is {vehicles}; "
                     "give one value, or one per vehicle"
                 )
+        if self.offload.whole_tasks and self.task.deadline_slots > 1:
+            raise ValueError(
+                "binary offloading (offload.whole_tasks) has no queue; set task.deadline_slots=1"
+            )
         if vehicles * self.time.slots > MAX_VEHICLE_SLOTS:
             raise ValueError(
                 f"vehicles.count × time.slots is above {MAX_VEHICLE_SLOTS:,}; lower one of them"

@@ -15,6 +15,7 @@ UNITS: Mapping[str, Mapping[str, Unit]] = {
     "number": {},
     "ratio": {"%": 0.01},
     "gain": {"dB": _decibels(1.0)},
+    "loss": {"dB": 1.0},
     "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048},
     "area": {"m^2": 1.0, "m2": 1.0, "m²": 1.0},
     "density": {"kg/m^3": 1.0, "kg/m3": 1.0, "kg/m³": 1.0},
@@ -32,6 +33,8 @@ UNITS: Mapping[str, Mapping[str, Unit]] = {
         for prefix, factor in (("", 1.0), ("k", 1e3), ("M", 1e6), ("G", 1e9))
     },
     "price": {"J/bit": 1.0, "J/kbit": 1e-3, "J/Mbit": 1e-6},
+    "time price": {"J/s": 1.0, "mJ/s": 1e-3, "J/ms": 1e3},
+    "wait price": {"J/bit/s": 1.0, "J/kbit/s": 1e-3, "J/Mbit/s": 1e-6},
 }
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(\D.*)?")

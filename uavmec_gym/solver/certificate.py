@@ -1,5 +1,6 @@
 """Checks on any answer to (P1), written from the paper and sharing no code with the kernels."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -27,14 +28,26 @@ def phase_weights(problem: Problem) -> FloatArray:
     return np.stack([problem.services["weight"], *[problem.services["uav_weight"]] * 3], axis=-1)
 
 
+def _leaving_bits(allocations: Records, may_miss: bool = True) -> FloatArray:
+    served = sum(allocations[f"{route}_bits"] for route in ("local", "uav", "grsu"))
+    bits: FloatArray = served + may_miss * allocations["missed_bits"]
+    return bits
+
+
 def _cost_j(problem: Problem, allocations: Records) -> FloatArray:
-    """(26a) and the price of missed bits, from the decisions alone: (slots, vehicles)."""
+    """(26a) and every price, from the decisions alone: (slots, vehicles)."""
     services = problem.services
-    cost_j: FloatArray = (
+    cpus_j = (
         services["weight"] * services["local_j_per_bit3"] * allocations["local_bits"] ** 3
         + services["uav_weight"] * services["uav_j_per_bit3"] * allocations["uav_bits"] ** 3
+    )
+    waiting_bits = (problem.task_bits - _leaving_bits(allocations)).cumsum(axis=0) * problem.queued
+    cost_j: FloatArray = (
+        cpus_j / np.maximum(allocations["duration_s"] / services["slot_s"], 1e-100) ** 2
         + (phase_weights(problem) * allocations["power_w"] * allocations["time_s"]).sum(axis=-1)
         + services["miss_price_j_per_bit"] * allocations["missed_bits"]
+        + services["latency_price_j_per_s"] * allocations["duration_s"]
+        + services["wait_price_j_per_bit"] * waiting_bits
     )
     return cost_j
 
@@ -42,22 +55,29 @@ def _cost_j(problem: Problem, allocations: Records) -> FloatArray:
 def violations(problem: Problem, allocations: Records, may_miss: bool = True) -> dict[str, float]:
     """The worst breach of each constraint, as a share of the task, the window or the top power.
 
-    "26a" is the relative error of the cost that `allocations` state.
+    "26a" is the relative error of the cost that `allocations` state. With a queue, "26b" says that
+    no bit leaves it late or before it has come, and shares are of a vehicle's largest task.
     """
     services = problem.services
     local, uav, grsu = (allocations[f"{route}_bits"] for route in ("local", "uav", "grsu"))
     time_s, power_w, ratio = allocations["time_s"], allocations["power_w"], services["output_ratio"]
-    task = np.where(problem.task_bits > 0, problem.task_bits, 1.0)
-    window_s = services["window_s"]
-    caps = [allocations[f"{r}_bits"] - services[f"{r}_cap_bits"] for r in ("local", "uav", "grsu")]
-    cost_j = _cost_j(problem, allocations)
+    cost_j, share = _cost_j(problem, allocations), allocations["duration_s"] / services["slot_s"]
+    task, unit_j = problem.task_bits, cost_j
+    untimely = task - _leaving_bits(allocations, may_miss)
+    if problem.queued:
+        task, unit_j, waiting = task.max(axis=0), cost_j.max(axis=0), untimely.cumsum(axis=0)
+        due, arrived = problem.queue_limits_bits()
+        untimely = np.maximum(waiting - (arrived - due), -waiting)
+    task, window_s = np.where(task > 0, task, 1.0), services["window_s"]
+    caps = [local - share * services["local_cap_bits"], uav - share * services["uav_cap_bits"]]
+    caps.append(grsu - services["grsu_cap_bits"])
     breach = {
-        "26a": np.abs(allocations["cost_j"] - cost_j) / np.where(cost_j > 0, cost_j, 1.0),
-        "26b": (problem.task_bits - local - uav - grsu - may_miss * allocations["missed_bits"])
-        / task,
+        "26a": np.abs(allocations["cost_j"] - cost_j) / np.where(unit_j > 0, unit_j, 1.0),
+        "26b": untimely / task,
         "26c": -np.min([local, uav, grsu, allocations["missed_bits"]], axis=0) / task,
         "26d": np.maximum(np.max(caps, axis=0) / task, -time_s.min(axis=-1) / window_s),
-        "26e": (time_s.sum(axis=-1) + uav * services["uav_s_per_bit"]) / window_s - 1,
+        "26e": (time_s.sum(axis=-1) + uav * services["uav_s_per_bit"]) / window_s
+        - share.clip(max=1),
     }
     carried = time_s * phase_rates_bps(problem, phase_gains(problem), np.maximum(power_w, 0))
     share = power_w / services["max_power_w"]
@@ -129,10 +149,49 @@ def _radio_terms_w(problem: Problem, time_price: FloatArray, prices: FloatArray)
     return least_w
 
 
-def duality_gap(problem: Problem, allocations: Records, may_miss: bool = False) -> float:
+def episode_dual_j(problem: Problem, multipliers: FloatArray, may_miss: bool) -> FloatArray:
+    """The dual function with a queue or a price of time, whose sum is a lower bound.
+
+    χ_1 is then each slot's price of a bit. A task pays the lowest that it can wait for, and a slot
+    gives back what it earns at its price, less the price of its time, unless it stays idle.
+    """
+    services, prices = problem.services, np.maximum(multipliers[..., 0], 0.0)
+    top_bps = phase_rates_bps(problem, phase_gains(problem), services["max_power_w"])
+    most_bits = services["local_cap_bits"] + services["window_s"] * top_bps[..., 0]
+    endless = dataclasses.replace(problem, task_bits=most_bits)
+    profit_j = prices * most_bits - dual_value_j(endless, multipliers)
+    profit_j -= services["latency_price_j_per_s"] * services["slot_s"]
+    return task_prices_j(problem, prices, may_miss) - np.maximum(profit_j, 0.0)
+
+
+def task_prices_j(problem: Problem, prices: FloatArray, may_miss: bool) -> FloatArray:
+    """What each task pays at the lowest of these (slots, vehicles) prices that it can wait for."""
+    services = problem.services
+    paid = np.minimum(prices, services["miss_price_j_per_bit"]) if may_miss else prices.copy()
+    for wait in range(1, services["deadline_slots"].max()):
+        later = prices[wait:] + wait * services["wait_price_j_per_bit"]
+        paid[:-wait] = np.minimum(paid[:-wait], later)
+    paid_j: FloatArray = paid * problem.task_bits
+    return paid_j
+
+
+def lower_bounds_j(problem: Problem, allocations: Records, may_miss: bool = False) -> FloatArray:
+    """The dual function at the multipliers of `allocations`, (slots, vehicles)."""
+    dual = episode_dual_j if problem.queued or problem.timed else dual_value_j
+    value_j = dual(problem, allocations["multipliers"], may_miss)
+    # No cost is negative, so zero is a lower bound too, where slots stand alone.
+    return value_j if problem.queued else np.maximum(value_j, 0.0)
+
+
+def duality_gap(
+    problem: Problem,
+    allocations: Records,
+    may_miss: bool = False,
+    bounds_j: FloatArray | None = None,
+) -> float:
     """(cost - dual value) / cost in all: how far from optimal `allocations` can be."""
     cost_j = float(_cost_j(problem, allocations).sum())
-    # No cost is negative, so zero is a lower bound too.
-    bound_j = np.maximum(dual_value_j(problem, allocations["multipliers"], may_miss), 0.0).sum()
-    gap = abs(1 - float(bound_j) / cost_j) if cost_j != 0 else 0.0
+    if bounds_j is None:
+        bounds_j = lower_bounds_j(problem, allocations, may_miss)
+    gap = abs(1 - float(bounds_j.sum()) / cost_j) if cost_j != 0 else 0.0
     return math.inf if math.isnan(gap) else gap

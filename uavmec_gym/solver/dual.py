@@ -42,13 +42,7 @@ class _Trial(NamedTuple):
 @kernel
 def solve_vehicle(service: Record, gains: FloatArray, demand: Demand, allocation: Record) -> None:
     """Write the optimum of one vehicle and slot to `allocation`."""
-    idle = (
-        idle_link(service, UPLINK, gains),
-        idle_link(service, RELAY, gains),
-        idle_link(service, UAV_RESULT, gains),
-        idle_link(service, GRSU_RESULT, gains),
-    )
-    slow = fast = trial = _trial(service, demand, 0.0, idle)
+    slow = fast = trial = _trial(service, demand, 0.0, idle_links(service, gains))
     window_s, share = service.window_s, 0.0
     if slow.used_s > window_s * (1 + ROUNDING):
         low, high = -math.inf, math.inf
@@ -56,7 +50,7 @@ def solve_vehicle(service: Record, gains: FloatArray, demand: Demand, allocation
         before, error_before, last_step, older_step = math.nan, math.nan, math.inf, math.inf
         for _ in range(_MAX_ITERATIONS):
             time_price = math.exp(here)
-            links = _best_links(service, gains, time_price, trial.links)
+            links = best_links(service, gains, time_price, trial.links)
             trial = _trial(service, demand, time_price, links)
             if trial.used_s > window_s * (1 + ROUNDING):
                 slow, low = trial, here
@@ -72,7 +66,7 @@ def solve_vehicle(service: Record, gains: FloatArray, demand: Demand, allocation
             step = -error * (here - before) / (error - error_before)
             if not step * error < 0:
                 step = -error * trial.used_s**2 / (window_s * trial.speedup_s)
-            step = _safe_step(step, here, low, high, last_step, older_step)
+            step = safe_step(step, here, low, high, last_step, older_step)
             if here + step == here:
                 break
             before, error_before, older_step, last_step = here, error, last_step, abs(step)
@@ -83,7 +77,7 @@ def solve_vehicle(service: Record, gains: FloatArray, demand: Demand, allocation
 
 
 @kernel
-def _safe_step(
+def safe_step(
     step: float, here: float, low: float, high: float, last_step: float, older_step: float
 ) -> float:
     """The proposed step in log μ if it makes progress, else a widening or halving one."""
@@ -107,12 +101,36 @@ def _first_guess(service: Record, gains: FloatArray, demand: Demand) -> float:
 
 
 @kernel
-def _best_links(
+def idle_links(service: Record, gains: FloatArray) -> tuple[Link, Link, Link, Link]:
+    """Each phase's link when time is free."""
+    return (
+        idle_link(service, UPLINK, gains),
+        idle_link(service, RELAY, gains),
+        idle_link(service, UAV_RESULT, gains),
+        idle_link(service, GRSU_RESULT, gains),
+    )
+
+
+@kernel
+def route_prices(
+    service: Record, time_price: float, links: tuple[Link, Link, Link, Link]
+) -> tuple[float, float]:
+    """What a bit costs on its way through the UAV, without its CPU's energy, and the GRSU."""
+    uplink, ratio = links[UPLINK].price, service.output_ratio
+    return (
+        uplink + time_price * service.uav_s_per_bit + ratio * links[UAV_RESULT].price,
+        uplink + links[RELAY].price + ratio * links[GRSU_RESULT].price,
+    )
+
+
+@kernel
+def best_links(
     service: Record,
     gains: FloatArray,
     time_price: float,
     last: tuple[Link, Link, Link, Link],
 ) -> tuple[Link, Link, Link, Link]:
+    """Each phase's link at a price of time, starting from `last`."""
     uplink = best_link(service, UPLINK, gains, time_price, last[UPLINK])
     relayed = best_link(service, RELAY, gains, time_price, last[RELAY])
     uav_result = grsu_result = best_link(service, UAV_RESULT, gains, time_price, last[UAV_RESULT])
@@ -125,9 +143,7 @@ def _best_links(
 def _trial(
     service: Record, demand: Demand, time_price: float, links: tuple[Link, Link, Link, Link]
 ) -> _Trial:
-    uplink, ratio = links[UPLINK].price, service.output_ratio
-    uav_price = uplink + time_price * service.uav_s_per_bit + ratio * links[UAV_RESULT].price
-    grsu_price = uplink + links[RELAY].price + ratio * links[GRSU_RESULT].price
+    uav_price, grsu_price = route_prices(service, time_price, links)
     split = best_split(service, demand, uav_price, grsu_price)
     local_j, uav_j = computing_j(service, split.local_bits, split.uav_bits)
     cost_j = service.weight * local_j + service.uav_weight * uav_j

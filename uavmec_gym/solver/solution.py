@@ -20,10 +20,11 @@ class Solution:
     Attributes:
         status: "optimal" (certified to 1e-4 or better), "inaccurate" (not certified), "feasible"
             (the non-optimized scheme) or "infeasible".
-        mec_j: the objective (26a).
+        mec_j: the energy (26a).
+        objective_j: what is minimised: `mec_j`, and the prices of latency and of waiting.
         flight_j: w_U × eq. (4) or (5), over all slots.
-        wtec_j: their sum.
-        duality_gap: (`mec_j` - the dual function at the multipliers) / `mec_j`.
+        wtec_j: `mec_j` + `flight_j`.
+        duality_gap: 1 - the dual function at the multipliers / `objective_j`.
         max_task_bits: the largest task that fits every vehicle in every slot.
         tccd_s: the delay of all vehicles and slots, if this split is sent at full power.
         infeasible: the most overloaded `service` and `slot`, counted from 1, with its `task_bits`
@@ -41,6 +42,7 @@ class Solution:
 
     status: Status
     mec_j: float | None = None
+    objective_j: float | None = None
     flight_j: float
     wtec_j: float | None = None
     duality_gap: float | None = None

@@ -5,7 +5,7 @@ import numbers
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +13,15 @@ from uavmec_gym.errors import UavMecError, suggest
 from uavmec_gym.physics.computing import PHASES, UPLINK
 from uavmec_gym.physics.flight import flight_power_w
 from uavmec_gym.physics.system import system_of
+from uavmec_gym.physics.vectors import load
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
+from uavmec_gym.scenario.changes import require_the_papers_slot
 from uavmec_gym.scenario.settings import ROUTES
 from uavmec_gym.solver.certificate import duality_gap, violations
 from uavmec_gym.solver.delay import by_phase, phase_delays_s
-from uavmec_gym.solver.equal_shares import equal_share_capacity_bits, equal_shares
 from uavmec_gym.solver.given_path import path_from_file
+from uavmec_gym.solver.methods import needed_bits, overloaded, solve_problem
 from uavmec_gym.solver.problem import FlightPath, Problem, build_problem, flown_path
-from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.solver.solution import Solution, Status
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.types import FloatArray, Records
@@ -31,16 +32,6 @@ METHODS = ("dual", "ellipsoid", "cvxpy", "non-optimized")
 
 _CERTIFIED_GAP = 1e-4
 _CERTIFIED_BREACH = 1e-9
-# Methods round the capacity differently, and each must accept the others' `max_task_bits`.
-_CAPACITY_ROUNDING = 1e-10
-
-
-class Answer(NamedTuple):
-    """A method's (slots, vehicles) of capacities and, if every task fits, of `ALLOCATION`."""
-
-    capacity_bits: FloatArray
-    allocations: Records | None = None
-    history: dict[str, FloatArray] | None = None
 
 
 def solve(
@@ -69,10 +60,12 @@ def solve(
     if not isinstance(path, str | os.PathLike | None):
         raise UavMecError(f"path: expected the name of a CSV file, got {type(path).__name__}")
     settings = load_scenario(scenario, overrides)
+    if method not in ("dual", "cvxpy"):
+        require_the_papers_slot(settings, f"the method {method}", "use dual or cvxpy")
     episode = draw_episode(settings, int(seed))
     flown = flown_path(settings, episode) if path is None else path_from_file(settings, Path(path))
     problem = build_problem(settings, episode, flown)
-    capacity_bits, allocations, history = solve_problem(problem, method, tolerance)
+    capacity_bits, allocations, history, bounds_j = solve_problem(problem, method, tolerance)
     unsolved = Solution(
         status="infeasible",
         flight_j=float(problem.flight_j.sum()),
@@ -83,13 +76,17 @@ def solve(
         allocation={"task_bits": problem.task_bits, "max_task_bits": capacity_bits},
     )
     if allocations is None:
-        return dataclasses.replace(unsolved, infeasible=_worst_overload(problem, capacity_bits))
-    gap = None if method == "non-optimized" else duality_gap(problem, allocations)
+        worst = _worst_overload(needed_bits(problem, capacity_bits), capacity_bits)
+        return dataclasses.replace(unsolved, infeasible=worst)
+    gap = (
+        None if method == "non-optimized" else duality_gap(problem, allocations, bounds_j=bounds_j)
+    )
     mec_j, delays_s = float(allocations["mec_j"].sum()), phase_delays_s(problem, allocations)
     return dataclasses.replace(
         unsolved,
         status=_status(problem, allocations, gap),
         mec_j=mec_j,
+        objective_j=float(allocations["cost_j"].sum()),
         wtec_j=mec_j + unsolved.flight_j,
         duality_gap=gap,
         tccd_s=float(np.sum(list(delays_s.values()))),
@@ -100,35 +97,6 @@ def solve(
         allocation=unsolved.allocation | _columns(problem, allocations, delays_s, gap is not None),
         history=history,
     )
-
-
-def solve_problem(problem: Problem, method: str, tolerance: float | None = None) -> Answer:
-    """Run one of `METHODS`. Only `dual` uses the capacities of `Problem`."""
-    if method in ("cvxpy", "ellipsoid"):
-        # CVXPY takes a second to import.
-        from uavmec_gym.solver import conic, ellipsoid, linear
-
-        fullest_bits = linear.fullest_split_bits(problem)
-        capacity_bits = fullest_bits.sum(axis=-1)
-    elif method == "dual":
-        capacity_bits = problem.capacity_bits()
-    else:
-        capacity_bits = equal_share_capacity_bits(problem)
-    if _overloaded(problem, capacity_bits).any():
-        return Answer(capacity_bits)
-    problem = dataclasses.replace(problem, task_bits=np.minimum(problem.task_bits, capacity_bits))
-    if method == "cvxpy":
-        return Answer(capacity_bits, conic.solve_conic(problem, fullest_bits))
-    if method == "ellipsoid":
-        epsilon = float(tolerance or ellipsoid.DEFAULT_TOLERANCE)
-        run = ellipsoid.solve_ellipsoid(problem, fullest_bits, epsilon)
-        return Answer(capacity_bits, run.allocations, run.history)
-    if method == "non-optimized":
-        return Answer(capacity_bits, equal_shares(problem))
-    allocations = optimal_allocations(
-        problem.services, problem.gains, problem.task_bits, may_miss=False
-    )
-    return Answer(capacity_bits, allocations)
 
 
 def _checked_method(method: str, tolerance: float | None) -> str:
@@ -143,18 +111,14 @@ def _checked_method(method: str, tolerance: float | None) -> str:
     return name
 
 
-def _overloaded(problem: Problem, capacity_bits: FloatArray) -> Records:
-    return problem.task_bits > capacity_bits * (1 + _CAPACITY_ROUNDING)
-
-
-def _worst_overload(problem: Problem, capacity_bits: FloatArray) -> dict[str, float]:
-    slot, k = np.unravel_index(np.argmax(problem.task_bits / capacity_bits), capacity_bits.shape)
+def _worst_overload(needed_bits: FloatArray, capacity_bits: FloatArray) -> dict[str, float]:
+    slot, k = np.unravel_index(np.argmax(needed_bits / capacity_bits), capacity_bits.shape)
     return {
         "vehicle": int(k) + 1,
         "slot": int(slot) + 1,
-        "task_bits": float(problem.task_bits[slot, k]),
+        "task_bits": float(needed_bits[slot, k]),
         "max_task_bits": float(capacity_bits[slot, k]),
-        "count": int(_overloaded(problem, capacity_bits).sum()),
+        "count": int(overloaded(needed_bits, capacity_bits).sum()),
     }
 
 
@@ -180,7 +144,9 @@ def _uav_radio_j(allocations: Records) -> FloatArray:
 
 def _node_energies_j(scenario: Scenario, path: FlightPath, allocations: Records) -> dict[str, Any]:
     uav = system_of(scenario).uav
-    flight_w = sum(flight_power_w(uav, (x, y, z)) for x, y, z in path.velocity_mps)
+    flights = path.flights(scenario.time.slot_s)[:, 0]
+    motions = zip(flights["velocity_mps"], flights["acceleration_mps2"], strict=True)
+    flight_w = sum(flight_power_w(uav, load(v), load(a)) for v, a in motions)
     return {
         "vehicles": _vehicle_j(allocations).sum(axis=0).tolist(),
         "uav_computing": float(allocations["uav_compute_j"].sum()),
@@ -202,6 +168,11 @@ def _columns(
         "uav_j": allocations["uav_compute_j"] + _uav_radio_j(allocations),
         "mec_j": allocations["mec_j"],
     }
+    if problem.timed:
+        columns["duration_s"] = allocations["duration_s"]
+    if problem.queued:
+        served_bits = sum(columns[f"{route}_bits"] for route in ROUTES)
+        columns["backlog_bits"] = np.maximum((problem.task_bits - served_bits).cumsum(axis=0), 0)
     if has_multipliers:
         columns |= {f"chi_{i + 1}": allocations["multipliers"][..., i] for i in range(6)}
     return {name: column.copy() for name, column in columns.items()}

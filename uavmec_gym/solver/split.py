@@ -38,15 +38,15 @@ def best_split(service: Record, demand: Demand, uav_price: float, grsu_price: fl
     uav = 3 * service.uav_weight * service.uav_j_per_bit3
     level = demand.miss_price
     if demand.grsu_cap_bits > 0 and grsu_price <= level:
-        local_bits = _cpu_bits(local, grsu_price, demand.local_cap_bits)
-        uav_bits = _cpu_bits(uav, grsu_price - uav_price, demand.uav_cap_bits)
+        local_bits = bits_at_margin(local, grsu_price, demand.local_cap_bits)
+        uav_bits = bits_at_margin(uav, grsu_price - uav_price, demand.uav_cap_bits)
         grsu_bits = max(task_bits - local_bits - uav_bits, 0.0)
         if 0 < grsu_bits <= demand.grsu_cap_bits + ROUNDING * task_bits:
             return Split(local_bits, uav_bits, grsu_bits, 0.0, grsu_price)
         grsu_bits = min(grsu_bits, demand.grsu_cap_bits)
     left_bits = task_bits - grsu_bits
-    local_bits = _cpu_bits(local, level, demand.local_cap_bits)
-    uav_bits = _cpu_bits(uav, level - uav_price, demand.uav_cap_bits)
+    local_bits = bits_at_margin(local, level, demand.local_cap_bits)
+    uav_bits = bits_at_margin(uav, level - uav_price, demand.uav_cap_bits)
     missed_bits = left_bits - local_bits - uav_bits
     if missed_bits > ROUNDING * task_bits and level < math.inf:
         return Split(local_bits, uav_bits, grsu_bits, missed_bits, level)
@@ -65,7 +65,7 @@ def best_split(service: Record, demand: Demand, uav_price: float, grsu_price: fl
 
 
 @kernel
-def _cpu_bits(steepness: float, margin: float, cap_bits: float) -> float:
+def bits_at_margin(steepness: float, margin: float, cap_bits: float) -> float:
     """The bits at which a CPU's marginal cost, steepness × bits², reaches `margin`."""
     if margin >= steepness * cap_bits**2:
         return cap_bits

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.traffic.roads import MODELS
 from uavmec_gym.traffic.seeds import stream_of
+from uavmec_gym.traffic.surroundings import draw_fading, draw_skyline_rad
 from uavmec_gym.traffic.tasks import draw_task_bits
 from uavmec_gym.traffic.tracks import Tracks, TrafficModel
 from uavmec_gym.types import FloatArray
@@ -26,6 +28,8 @@ class Episode:
         grsu_position_m: (3,).
         uav_start_m: (3,).
         uav_velocity_mps: (3,), in the first slot and along the scenario's own path.
+        skyline_rad: (slots, vehicles), the elevation below which a link is blocked, or None.
+        fading: (slots, links) of power gains, or None.
     """
 
     seed: int
@@ -35,6 +39,8 @@ class Episode:
     grsu_position_m: FloatArray
     uav_start_m: FloatArray
     uav_velocity_mps: FloatArray
+    skyline_rad: FloatArray | None = None
+    fading: FloatArray | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -51,7 +57,7 @@ def draw_episode(scenario: Scenario, seed: int, traffic: TrafficModel | None = N
     if seed < 0:
         raise UavMecError(f"a seed is a whole number from 0 up, got {seed}")
     # Separate streams: changing the traffic model leaves the tasks as they were.
-    road_rng, task_rng, site_rng = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(3))
+    road_rng, task_rng, site_rng = (_stream(seed, number) for number in range(3))
     if traffic is not None:
         tracks = _checked(traffic(scenario, road_rng), scenario)
     elif scenario.traffic.file is not None:
@@ -66,15 +72,34 @@ def draw_episode(scenario: Scenario, seed: int, traffic: TrafficModel | None = N
     heading_rad, climb_rad = tracks.heading_rad + uav.heading_rad, uav.climb_angle_rad
     level = math.cos(climb_rad)
     direction = [math.cos(heading_rad) * level, math.sin(heading_rad) * level, math.sin(climb_rad)]
+    radio, position_m, skyline_rad, fading = (
+        scenario.radio,
+        _on_ground(tracks.position_m),
+        None,
+        None,
+    )
+    if blockage := radio.blockage:
+        skyline_rad = draw_skyline_rad(
+            blockage, radio.skyline_distance_m, position_m, _stream(seed, 3)
+        )
+    if radio.rician_k is not None:
+        shape = scenario.time.slots, len(system_of(scenario).links)
+        fading = draw_fading(radio.rician_k, shape, _stream(seed, 4))
     return Episode(
         seed=seed,
-        vehicle_position_m=_on_ground(tracks.position_m),
+        vehicle_position_m=position_m,
         vehicle_velocity_mps=_on_ground(tracks.velocity_mps),
         task_bits=draw_task_bits(scenario, task_rng),
         grsu_position_m=np.array([*_grsu_site(scenario, start_m, tracks, site_rng), 0.0]),
         uav_start_m=np.array([*start_m, uav.altitude_m]),
         uav_velocity_mps=uav.speed_mps * np.array(direction),
+        skyline_rad=skyline_rad,
+        fading=fading,
     )
+
+
+def _stream(seed: int, number: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
 
 
 def _grsu_site(

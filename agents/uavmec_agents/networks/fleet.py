@@ -16,14 +16,14 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
 from uavmec_agents.networks import features
-from uavmec_gym.envs.layout import Layout, layout_of
+from uavmec_gym.envs.layout import FULL, Layout, layout_of
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.scenario import Scenario
 
 _MOTION_STD = (0.02, 0.02, 0.15)
 _SPLIT_STD = 0.2
 # Training starts from relaying nearly everything, and in `full` mode from time to match.
-_FIRST_SPLIT = (0.0, -0.6, 0.5, 0.15, 0.15, -0.7, 0.05)
+_FIRST_SPLIT = dict(zip(FULL, (0.0, -0.6, 0.5, 0.15, 0.15, -0.7, 0.05), strict=True))
 _VALUE_SCALE = 5.0
 # A feature that hardly varies in one scenario must not explode in another.
 _LEAST_SPREAD = 0.1
@@ -95,7 +95,9 @@ class FleetPolicy(ActorCriticPolicy):
             self.motion = _Pooled(at, self.width, motion, 0.01)
         if each:
             self.split = _layers(len(at.links), self.width, self.width, each, last_gain=0.01)
-            self.split.get_parameter("4.bias").data = torch.tensor(_FIRST_SPLIT[:each])
+            self.split.get_parameter("4.bias").data = torch.tensor(
+                [_FIRST_SPLIT.get(name, 0.2) for name in self.layout.vehicle_actions]
+            )
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
@@ -109,7 +111,8 @@ class FleetPolicy(ActorCriticPolicy):
         simulation, rng = Simulation(scenario, "motion", envs), np.random.default_rng(0)
         simulation.begin({env: _CALIBRATION_SEED + env for env in range(envs)})
         own = (
-            simulation.batch.flights["velocity_mps"][:, 0] / simulation.system.uav["max_speed_mps"]
+            simulation.batch.flights["velocity_mps"][:, 0, 0]
+            / simulation.system.uav["max_speed_mps"]
         )
         actions, seen = own + rng.uniform(-0.2, 0.2, own.shape), []
         for slot in range(scenario.time.slots):

@@ -61,6 +61,11 @@ class Job:
             raise UavMecError(f"--imitate {self.imitate}: {suggest(self.imitate, TEACHERS)}")
         if self.imitate and not isinstance(settings, OnPolicy):
             raise UavMecError(f"--imitate works with ppo and a2c, not with {self.algo}")
+        if self.control == "binary":
+            raise UavMecError(
+                f"{self.algo} needs continuous actions, and control='binary' has none; add "
+                "--control joint, or train a DQN as in docs/integrations.md"
+            )
         if not settings.steps and not self.imitate:
             raise UavMecError("0 steps would train nothing; give more, or add --imitate")
         check_sizes(self.scenario, self.control, settings)

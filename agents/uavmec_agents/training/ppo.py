@@ -22,6 +22,7 @@ from uavmec_gym.physics.system import flight_floor_j
 # Common slots would end the splits' exploration before the rare, overloaded ones are learned.
 # The floor falls from the first of these to the second as training goes on.
 _LEAST_SPLIT_STD = (0.05, 0.012)
+_SOFTENING = 1.0
 
 
 class FactoredPPO(PPO):
@@ -45,10 +46,10 @@ class FactoredPPO(PPO):
         return torch.as_tensor(centred, dtype=torch.float32).flatten(0, 1)
 
     def _advantages(self) -> Tensor:
-        """(samples, 1 + vehicles): the motion's, then each split's. Sets the buffer's returns."""
+        """(samples, parts): the motion's, each split's, each queue's. Sets the buffer's returns."""
         buffer, simulation = self.rollout_buffer, self.env.simulation
         assert self.env.cost_log is not None
-        cost_j, oracle_j, flight_j = map(np.stack, zip(*self.env.cost_log, strict=True))
+        regret_j, oracle_j, flight_j = map(np.stack, zip(*self.env.cost_log, strict=True))
         floor_j = flight_floor_j(simulation.scenario) / simulation.scenario.time.slots
         path_j = oracle_j.sum(axis=2) + flight_j - floor_j
         buffer.rewards[:] = -path_j / simulation.reward_scale_j
@@ -58,22 +59,32 @@ class FactoredPPO(PPO):
         buffer.compute_returns_and_advantage(last_values, self._last_episode_starts)
         # Cheap slots count less than dear ones, as in the score, but are not ignored.
         usual_j = oracle_j + oracle_j.mean() + 1e-30
-        regret = np.log1p(np.maximum(cost_j - oracle_j, 0) / usual_j)
-        parts = self._against_twins(buffer.advantages), self._against_twins(-regret)
+        regret = np.log1p(np.maximum(regret_j, 0) / usual_j)
+        parts = [self._against_twins(buffer.advantages), self._against_twins(-regret)]
+        if "serve_share" in self.policy.layout.vehicle_actions:
+            # How much a vehicle serves changes its own cost until about two deadlines later.
+            kept = 1 - 1 / (2 * simulation.scenario.task.deadline_slots)
+            ahead_j, going = oracle_j.copy(), 1 - buffer.episode_starts[..., None]
+            for step in reversed(range(len(ahead_j) - 1)):
+                ahead_j[step] += kept * going[step + 1] * ahead_j[step + 1]
+            parts.append(
+                self._against_twins(-np.log(ahead_j + _SOFTENING * ahead_j.mean() + 1e-30))
+            )
         return torch.cat(parts, dim=1)
 
     def _log_probs(self, observations: Tensor, rows: Tensor, actions: Tensor) -> Tensor:
-        """(samples, 1 + vehicles), up to a constant. A part that the mode lacks has 0."""
+        """(samples, parts), up to a constant. A part that the mode lacks has 0."""
         policy = self.policy
         motion, splits = policy.means(observations, rows)
         taken = actions[:, : motion.shape[1]], actions[:, motion.shape[1] :].reshape(splits.shape)
         parts = zip(
             taken, (motion, splits), (policy.motion_log_std, policy.split_log_std), strict=True
         )
-        first, rest = (
-            (-(((a - mean) / std.exp()) ** 2) / 2 - std).sum(dim=-1) for a, mean, std in parts
-        )
-        return torch.cat([first[:, None], rest], dim=1)
+        first, rest = (-(((a - mean) / std.exp()) ** 2) / 2 - std for a, mean, std in parts)
+        vehicles = [rest.sum(dim=2)]
+        if "serve_share" in policy.layout.vehicle_actions:
+            vehicles = [rest[..., :-1].sum(dim=2), rest[..., -1]]
+        return torch.cat([first.sum(dim=1, keepdim=True), *vehicles], dim=1)
 
     def train(self) -> None:
         """Update on the last rollout."""

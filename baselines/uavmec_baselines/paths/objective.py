@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_baselines.paths.sketch import MODES, sketch_gains
+from uavmec_gym.physics.blockage import shadow_gain
 from uavmec_gym.physics.channel import FULL_RANK, link_ray
 from uavmec_gym.physics.compiled import allocating_kernel, kernel
 from uavmec_gym.physics.computing import ALLOCATION
-from uavmec_gym.physics.flight import flight_cost_j
+from uavmec_gym.physics.flight import STEADY, flight_cost_j, level_cost_j
 from uavmec_gym.physics.system import System
 from uavmec_gym.physics.vectors import Vector, load, minus, moved
 from uavmec_gym.solver.slot import solve_slot
@@ -33,6 +34,7 @@ class Outlook(NamedTuple):
     slot: NDArray[np.int64]  # (samples,), counted from now, rising
     weight: FloatArray  # (samples,): how many slots each stands for
     ends: Records  # (samples, links) of END
+    blend_rad: FloatArray  # (samples,): a wider one than the channel's stands for a vague skyline
     task_bits: FloatArray  # (samples, equally likely cases, vehicles)
 
 
@@ -64,6 +66,8 @@ def path_cost_j(
         here_m = moved(here_m, _velocity(motion[slot]), airframe.slot_s)
         cost_j += _flight_j(airframe, motion[slot], by_motion[slot])
         if slot > 0:
+            if airframe.per_gravity_s2_per_m > 0:
+                cost_j += _turning_j(airframe, motion, slot, by_motion)
             breach = _breach(airframe, motion, position_m[slot, 2], slot, stiffness_j, by_motion)
             cost_j += breach[0]
             by_position[slot, 2] = breach[1]
@@ -107,14 +111,32 @@ def _add_by_velocity(by_motion: FloatArray, by_velocity: Vector) -> None:
 @kernel
 def _flight_j(airframe: Record, motion: FloatArray, by_motion: FloatArray) -> float:
     speed = max(math.sqrt(motion[0] ** 2 + motion[1] ** 2), 0.1 * airframe.min_speed_mps + _NUDGE)
-    level_j = flight_cost_j(airframe, (speed, 0.0, 0.0))
-    slope = (flight_cost_j(airframe, (speed + _NUDGE, 0.0, 0.0)) - level_j) / _NUDGE
-    climb_j = flight_cost_j(airframe, (speed, 0.0, 1.0)) - level_j
+    level_j = level_cost_j(airframe, speed)
+    slope = (level_cost_j(airframe, speed + _NUDGE) - level_j) / _NUDGE
+    climb_j = flight_cost_j(airframe, (speed, 0.0, 1.0), STEADY) - level_j
     for i in range(2):
         by_motion[i] += slope * motion[i] / speed
         by_motion[2 + i] += climb_j
     cost_j: float = level_j + climb_j * (motion[2] + motion[3])
     return cost_j
+
+
+@kernel
+def _turning_j(airframe: Record, motion: FloatArray, slot: int, by_motion: FloatArray) -> float:
+    """What the change of velocity into `slot` adds to the cost of steady flight."""
+    before, now = _velocity(motion[slot - 1]), _velocity(motion[slot])
+    for axis in range(2):
+        for nudge in (-_NUDGE, _NUDGE):
+            sooner, later = moved(before, _AXES[axis], nudge), moved(now, _AXES[axis], nudge)
+            by_motion[slot - 1, axis] += _turn_j(airframe, sooner, now) / (2 * nudge)
+            by_motion[slot, axis] += _turn_j(airframe, before, later) / (2 * nudge)
+    return _turn_j(airframe, before, now)
+
+
+@kernel
+def _turn_j(airframe: Record, before: Vector, now: Vector) -> float:
+    acceleration = moved(STEADY, minus(now, before), 1 / airframe.slot_s)
+    return flight_cost_j(airframe, now, acceleration) - flight_cost_j(airframe, now, STEADY)
 
 
 @kernel
@@ -154,10 +176,18 @@ def _breach(
 
 
 @kernel
-def _sketch(system: System, i: int, offset_m: Vector, drift_mps: Vector, out: FloatArray) -> None:
-    link = system.links[i]
+def _sketch(
+    system: System,
+    outlook: Outlook,
+    at: tuple[int, int],
+    ray: tuple[Vector, Vector],
+    out: FloatArray,
+) -> None:
+    """The modes of the link that `at` names, with its sample."""
+    link, (offset_m, drift_mps) = system.links[at[1]], ray
+    shadow = shadow_gain(link, outlook.ends[at], offset_m, outlook.blend_rad[at[0]])
     ground, uav = system.ground_arrays[link.ground], system.uav_arrays[link.uav]
-    sketch_gains(link, ground, uav, offset_m, drift_mps, out)
+    sketch_gains(link, ground, uav, offset_m, drift_mps, shadow, out)
 
 
 @kernel
@@ -175,8 +205,7 @@ def _sample_j(
     gains, by_gain, nudged = scratch[0], scratch[1], scratch[2, 0]
     ends, cases = outlook.ends[sample], outlook.task_bits.shape[1]
     for link in range(len(ends)):
-        offset_m, drift_mps = link_ray(ends[link], *uav)
-        _sketch(system, link, offset_m, drift_mps, gains[link])
+        _sketch(system, outlook, (sample, link), link_ray(ends[link], *uav), gains[link])
         for mode in range(len(nudged)):
             by_gain[link, mode] = 0.0
 
@@ -198,7 +227,7 @@ def _sample_j(
         for axis in range(6):
             there_m = moved(offset_m, _AXES[axis % 3], _NUDGE if axis < 3 else 0.0)
             faster_mps = moved(drift_mps, _AXES[axis % 3], 0.0 if axis < 3 else -_NUDGE)
-            _sketch(system, link, there_m, faster_mps, nudged)
+            _sketch(system, outlook, (sample, link), (there_m, faster_mps), nudged)
             slope = 0.0
             for mode in range(len(nudged)):
                 slope += by_gain[link, mode] * (nudged[mode] - gains[link, mode]) / _NUDGE

@@ -15,11 +15,17 @@ MODES = 6
 
 @kernel
 def sketch_gains(
-    link: Record, ground: Record, uav: Record, offset_m: Vector, drift_mps: Vector, out: FloatArray
+    link: Record,
+    ground: Record,
+    uav: Record,
+    offset_m: Vector,
+    drift_mps: Vector,
+    shadow: float,
+    out: FloatArray,
 ) -> None:
     """Like `link_gains`, to second order in the arrays' size. `out` holds `MODES` or more."""
     range_m = max(norm(offset_m), 1.0)
-    total = path_gain(link, range_m) * ground.elements * uav.elements
+    total = shadow * path_gain(link, range_m) * ground.elements * uav.elements
     if link.model != EXACT:
         modes = min(ground.elements, uav.elements) if link.model == FULL_RANK else 1
         for i in range(len(out)):
