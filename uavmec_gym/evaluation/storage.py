@@ -1,7 +1,6 @@
 """The results folder: written once, and read back to build the report."""
 
 import csv
-import itertools
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -21,6 +20,7 @@ from uavmec_gym.evaluation.series import TASK, Series, SeriesResults, series_row
 from uavmec_gym.evaluation.summary import FORMAT_VERSION, Summary
 from uavmec_gym.files.atomic import write_atomic
 from uavmec_gym.files.csv_out import write_csv
+from uavmec_gym.files.folders import folder_name, fresh_folder
 from uavmec_gym.scenario import load_scenario, scenario_toml
 
 SUMMARY_FILE = "summary.json"
@@ -74,17 +74,7 @@ def taken_name(folder: Path) -> str | None:
 
 def new_folder(root: Path, title: str) -> Path:
     """Make a folder under `root` that no other evaluation has."""
-    name = "".join(letter if letter.isalnum() else "-" for letter in title[:40])
-    stem = f"{name.strip('-') or 'custom'}-{datetime.now():%Y%m%d-%H%M%S}"
-    root.mkdir(parents=True, exist_ok=True)
-    folder, repeats = root / stem, itertools.count(2)
-    while True:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            folder = root / f"{stem}-{next(repeats)}"
-        else:
-            return folder
+    return fresh_folder(root / f"{folder_name(title)}-{datetime.now():%Y%m%d-%H%M%S}")
 
 
 def save_results(results: Results | SeriesResults, folder: Path) -> None:
