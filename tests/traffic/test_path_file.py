@@ -151,6 +151,17 @@ def test_a_column_that_might_be_the_height_is_never_passed_over_in_silence(save)
     assert not read(file, **{"columns.z": "none"}).warnings
 
 
+def test_an_empty_height_column_is_named(save):
+    assert "'z' holds no" in read(save("t,x,y,z", [(*r[:3], "") for r in FLIGHT])).warnings[0]
+
+
+def test_a_position_that_is_held_until_the_next_fix_is_no_halt(save):
+    rows = [(t + n / 10, x, y, z) for t, x, y, z in FLIGHT for n in range(5)]
+    assert_flight(read(save("t,x,y,z", rows)))
+    halts = [(2 * t + n / 2, x, y, z) for t, x, y, z in FLIGHT for n in (0, 1.5)]
+    assert len(read(save("t,x,y,z", halts)).time_s) == len(halts)
+
+
 def test_rows_before_the_gps_fix_are_skipped_aloud(save):
     rows = [(-2, "", "", 0), (-1, 0, 0, 0), *((t, *lat_lon(x, y), z) for t, x, y, z in FLIGHT)]
     log = read(save("t,lat,lon,height", rows))

@@ -16,7 +16,7 @@ from uavmec_gym.scenario.traffic_settings import PathOptions
 from uavmec_gym.traffic.traces.geography import locate
 from uavmec_gym.traffic.traces.reading import read_samples
 from uavmec_gym.traffic.traces.samples import Samples
-from uavmec_gym.traffic.traces.speeds import check_speeds
+from uavmec_gym.traffic.traces.speeds import check_speeds, skip_held_positions
 from uavmec_gym.types import FloatArray
 
 _MAX_SPEED_MPS = 1000.0
@@ -64,8 +64,8 @@ def read_path(path: Path, options: PathOptions) -> FlightLog:
     samples = read_samples(path, options)
     _keep_one_aircraft(samples, options)
     if "z" in samples.extra and np.isnan(samples.extra["z"]).all():
-        del samples.extra["z"]
-    if "z" in samples.extra:
+        samples.warnings.append(f"{samples.columns.pop('z').title} holds no height")
+    elif "z" in samples.extra:
         samples.skip_lacking("height", np.isnan(samples.extra["z"]))
     is_log = samples.coordinates not in (None, "xy") or len(samples.time_s) >= _LEAST_LOG_ROWS
     if not len(samples.time_s) or (samples.lost and not is_log):
@@ -75,12 +75,11 @@ def read_path(path: Path, options: PathOptions) -> FlightLog:
     origin_deg = locate(samples, at_start=True)
     if not len(samples.time_s):
         raise samples.refuse("no row has a GPS fix; check that it is the right file")
-    rows = np.column_stack([samples.time_s, samples.position, _heights_m(samples, options)])
-    keep = np.unique(np.nan_to_num(rows), axis=0, return_index=True)[1]
-    samples.take(keep)
-    rows = rows[keep] - [samples.time_s[0], 0, 0, 0]
+    samples.extra["z"] = _heights_m(samples, options)
+    samples.take(np.unique(np.nan_to_num(_rows(samples)), axis=0, return_index=True)[1])
+    skip_held_positions(samples)
     check_speeds(samples)
-    _check_steps(samples, rows)
+    _check_steps(samples, rows := _rows(samples))
     if origin_deg:
         where = "longitude {:.6f}, latitude {:.6f}".format(*origin_deg)
         samples.read_as["origin"] = f"{where}, the first position; x east, y north"
@@ -94,6 +93,11 @@ def read_path(path: Path, options: PathOptions) -> FlightLog:
         {"form": samples.form} | samples.read_as,
         samples.warnings,
     )
+
+
+def _rows(samples: Samples) -> FloatArray:
+    time_s = np.round(samples.time_s - samples.time_s[0], 6)
+    return np.column_stack([time_s, samples.position, samples.extra["z"]])
 
 
 def _keep_one_aircraft(samples: Samples, options: PathOptions) -> None:
@@ -110,7 +114,7 @@ def _keep_one_aircraft(samples: Samples, options: PathOptions) -> None:
 def _heights_m(samples: Samples, options: PathOptions) -> FloatArray:
     """Heights above the road, or NaN if the file has none."""
     advice, column = options.advice, samples.columns.get("z")
-    if column is None or "z" not in samples.extra:
+    if column is None:
         samples.read_as["height"] = "none, so uav.altitude_m"
         if options.columns.z is None:
             _ask_for_height(samples, samples.unused)

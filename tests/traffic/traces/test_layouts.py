@@ -97,6 +97,16 @@ def test_a_column_that_was_passed_over_is_named(traces):
     assert "traffic.columns.time=time" in read("a clock that restarts for each vehicle").warnings[0]
 
 
+def test_a_logger_may_write_faster_than_its_receiver(traces):
+    rows = [(t + n / 10, *rest) for t, *rest in traces.pattern() for n in range(10)]
+    traces.assert_pattern(traces.read(traces.table("t,id,x,y", rows)))
+
+
+def test_sumo_1_24s_two_type_columns_are_read(traces):
+    text = traces.written("sumo-csv").replace("vehicle_edge", "vehicle_edge;vehicle_type")
+    traces.assert_pattern(traces.read(text))
+
+
 def test_a_log_of_one_day_is_not_taken_to_pass_midnight(traces):
     times_s = [*range(0, 3 * 3600, 20), *range(5 * 3600, 86_400, 20)]
     rows = [(clock(t), 1, 3000 * math.sin(t / 300), 0) for t in times_s]

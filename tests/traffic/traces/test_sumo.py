@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from uavmec_gym.errors import UavMecError
 from uavmec_gym.traffic.traces import read_trace
 
 pytest.importorskip("sumo")
@@ -56,6 +57,23 @@ def test_each_output_form_gives_the_same_episodes(traces, simulate, xml, argumen
     assert len(read_trace(scenario.traffic).tape_s) == len(traces.read(xml).tape_s)
     expected = traces.episodes(traces.scenario(xml))
     np.testing.assert_allclose(traces.episodes(scenario), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("attributes", ["x,y", "x,y,type", "x,y,lane", "x,y,edge"])
+@pytest.mark.parametrize("header", ["tag", "plain"])
+def test_people_are_found_in_tables_with_few_attributes(traces, simulate, xml, attributes, header):
+    options = f"--fcd-output.attributes={attributes}", f"--output.column-header={header}"
+    trace = traces.read(simulate("fcd.csv", *options))
+    np.testing.assert_array_equal(trace.place_m, traces.read(xml).place_m)
+
+
+def test_the_option_that_a_mesoscopic_run_is_told_to_add_works(traces, simulate):
+    with pytest.raises(UavMecError, match="--meso-interpolate-pos"):
+        traces.read(simulate("fcd.csv", "--mesosim"))
+    options = "--mesosim", "--meso-interpolate-pos"
+    table, xml = (traces.read(simulate(name, *options)) for name in ("fcd.csv", "fcd.xml"))
+    np.testing.assert_array_equal(table.place_m, xml.place_m)
+    assert 8 < table.median_speed_mps < 20
 
 
 @pytest.mark.parametrize("name", ["fcd.xml", "fcd.csv"])

@@ -8,7 +8,7 @@ from uavmec_gym.scenario.traffic_settings import Traffic
 from uavmec_gym.traffic.traces.classes import skip_walkers
 from uavmec_gym.traffic.traces.geography import locate
 from uavmec_gym.traffic.traces.samples import WAY_IN, BoolArray, Samples
-from uavmec_gym.traffic.traces.speeds import JUMP_MPS, check_speeds
+from uavmec_gym.traffic.traces.speeds import JUMP_MPS, check_speeds, skip_held_positions
 from uavmec_gym.traffic.traces.trace import Trace
 from uavmec_gym.types import FloatArray
 
@@ -28,6 +28,7 @@ def clean(samples: Samples, traffic: Traffic) -> Trace:
     origin_deg = locate(samples)
     _merge_repeats(samples)
     _require_rows(samples)
+    skip_held_positions(samples)
     check_speeds(samples)
     skip_walkers(samples)
     samples.extra.clear()

@@ -169,8 +169,8 @@ def _has_fractions(table: Table, column: Column) -> bool:
 def _form(table: Table, columns: list[Column], row: list[str]) -> tuple[str, list[Column]]:
     keys = {column.key for column in columns}
     # SUMO's plain header, with few attributes, shows only in how it is written.
-    is_plain = [c.name for c in columns[:4]] == ["time", "id", "x", "y"] and bool(row)
-    is_plain = is_plain and getattr(table, "separator", "") == ";" and row[0][-3:-2] == "."
+    start = getattr(table, "separator", "").join([c.name for c in columns[:4]] + row[:1])
+    is_plain = re.fullmatch(r"time;id;x;y;\d+\.\d\d+", start)
     if "timesteptime" in keys or keys >= {"time", "id", "x", "y", "lane", "edge"} or is_plain:
         plain = [(column, _SUMO_KEY.fullmatch(column.key)) for column in columns]
         # With a column for each tag, the people's columns are simply not read.

@@ -12,6 +12,21 @@ JUMP_MPS = 100.0
 _SLOWEST_MPS, _FASTEST_MPS = 0.1, 55.0
 _SPARSE_STEP_S = 5.0
 _MAX_STEPS_A_RUN = 10
+_LEAST_FIXES = 8
+_LONGEST_HOLD_S = 1.1
+
+
+def skip_held_positions(samples: Samples) -> None:
+    """A logger that writes faster than its receiver repeats each position, which is no halt."""
+    step_s, same = np.diff(samples.time_s), np.diff(samples.vehicle) == 0
+    held = same & ~np.diff(samples.position, axis=0).any(axis=1) & (step_s > 0)
+    moves = np.flatnonzero(same & ~held)[:-1]
+    if len(moves) < _LEAST_FIXES or held[moves + 1].mean() < 0.8 or np.median(step_s[held]) > 0.5:
+        return
+    firsts = np.flatnonzero(np.append(True, ~held))
+    hold_s = np.add.reduceat(np.append(0, held * step_s), firsts)
+    is_brief = np.repeat(hold_s <= _LONGEST_HOLD_S, np.diff(firsts, append=len(held) + 1))
+    samples.skip(np.append(False, held) & is_brief, "repeats the last GPS fix", lost=False)
 
 
 def check_speeds(samples: Samples) -> None:
