@@ -12,6 +12,7 @@ from typing import Any
 from uavmec_gym.files.atomic import write_atomic
 from uavmec_gym.files.cache import cache_folder
 from uavmec_gym.scenario import Scenario
+from uavmec_gym.traffic.traces.reading import trace_stamp
 from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.version import __version__
 
@@ -44,8 +45,7 @@ def remembered(
     ]
     if scenario.traffic.file is not None:
         with contextlib.suppress(OSError):
-            stat = Path(scenario.traffic.file).stat()
-            key.append(f"{stat.st_size} {stat.st_mtime_ns}")
+            key.append(trace_stamp(Path(scenario.traffic.file)))
     digest = hashlib.sha256("\n".join(key).encode()).hexdigest()[:20]
     folder = cache_folder("baselines", digest) if traffic is None else None
     if folder is None:

@@ -148,7 +148,7 @@ def test_heights_that_may_be_above_sea_level_get_a_warning(save):
 def test_a_column_that_might_be_the_height_is_never_passed_over_in_silence(save):
     file = save("t,x,y,quota", FLIGHT)
     assert "'quota'" in read(file).warnings[0]
-    assert not read(file, **{"columns.z": "none"}).warnings
+    assert not read(file, **{"columns.z": False}).warnings
 
 
 def test_an_empty_height_column_is_named(save):

@@ -1,8 +1,10 @@
 """`uavmec solve`."""
 
 import json
+import sys
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +12,12 @@ from uavmec_gym.cli.options import SCENARIO_HELP, Json, Set
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.csv_out import write_csv
 from uavmec_gym.scenario.changes import idle_keys, warn_of_idle_keys
-from uavmec_gym.scenario.loading import parse_overrides
+from uavmec_gym.scenario.loading import load_scenario, parse_overrides, setting_keys
+from uavmec_gym.scenario.traffic_settings import PathOptions
+
+if TYPE_CHECKING:
+    from uavmec_gym.scenario import ScenarioLike
+    from uavmec_gym.solver.solution import Solution
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -27,7 +34,17 @@ def command(
     assignments: Set = None,
     seed: Annotated[int, typer.Option(help="The episode, if the scenario draws one.")] = 0,
     path: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="Fly this table of time, x, y and z.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Fly this table of time, x, y and z, or flight log."),
+    ] = None,
+    path_assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--path-option",
+            metavar="KEY=VALUE",
+            help=f"What that file does not show: {', '.join(setting_keys(PathOptions))}. "
+            "Repeatable.",
+        ),
     ] = None,
     tolerance: Annotated[
         float | None, typer.Option(help="The ellipsoid method's relative ε.  [default: 1e-10]")
@@ -50,15 +67,23 @@ def command(
     """Solve the paper's problem (P1): the least-energy split, powers and times along a path."""
     from uavmec_gym.report import solve_tables as tables
     from uavmec_gym.scenario.variation import read_variation
+    from uavmec_gym.solver.given_path import PathWarning
     from uavmec_gym.solver.solution import FORMAT_VERSION
     from uavmec_gym.solver.solving import solve
 
     _check_outputs(csv, plot, sweep is not None)
     overrides = parse_overrides(assignments or ())
+    options = parse_overrides(path_assignments or (), "--path-option", "z_axis=down")
+
+    def solved(scenario: "ScenarioLike") -> "Solution":
+        with warnings.catch_warnings(action="ignore", category=PathWarning):
+            return solve(
+                scenario, method, seed=seed, path=path, path_options=options, tolerance=tolerance
+            )
+
     if sweep is None:
-        solution = solve(
-            source, method, overrides=overrides, seed=seed, path=path, tolerance=tolerance
-        )
+        solution = solved(load_scenario(source, overrides))
+        _say_how_the_path_was_read(solution)
         warn_of_idle_keys(solution.scenario, overrides)
         if csv:
             tables.write_allocation(solution, csv)
@@ -74,8 +99,9 @@ def command(
     warn_of_idle_keys(scenarios[0], sorted(everywhere))
     rows = []
     for value, scenario in zip(values, scenarios, strict=True):
-        solution = solve(scenario, method, seed=seed, path=path, tolerance=tolerance)
+        solution = solved(scenario)
         rows.append({key: value} | tables.totals_of(solution))
+    _say_how_the_path_was_read(solution)
     if csv:
         write_csv(csv, list(rows[0]), [list(row.values()) for row in rows])
     if plot:
@@ -87,6 +113,13 @@ def command(
         print(json.dumps({"version": FORMAT_VERSION, **head, "key": key, "rows": rows}, indent=2))
     else:
         print(*tables.sweep_lines(rows), sep="\n")
+
+
+def _say_how_the_path_was_read(solution: "Solution") -> None:
+    if path := solution.path:
+        lines = [f"{path['file']} was read as:"]
+        lines += [f"  {label:<13}{text}" for label, text in path["read_as"].items()]
+        print(*lines, *(f"warning: {w}" for w in path["warnings"]), sep="\n", file=sys.stderr)
 
 
 def _check_outputs(csv: Path | None, plot: Path | None, is_sweep: bool) -> None:

@@ -52,10 +52,13 @@ def command(
 def _complete(run: "Run", threads: int | None) -> "Run":
     from uavmec_agents.runs import read_run
     from uavmec_agents.training.stopping import catching_signals, exit_status
+    from uavmec_gym.traffic.traces.summary import trace_warnings
 
     if run.finished:
         print(f"{run.path} has already reached its target.")
         return run
+    for text in trace_warnings(run.scenario):
+        print(f"warning: {text}", file=sys.stderr)
     again = _invocation("train", "--resume", run.path)
     try:
         with catching_signals():

@@ -34,6 +34,7 @@ from uavmec_gym.scenario import Scenario
 from uavmec_gym.tasks import control_for
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.traffic.seeds import TEST_SEEDS
+from uavmec_gym.traffic.traces.summary import trace_warnings
 from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.version import __version__
 
@@ -67,6 +68,8 @@ class Contest:
         self.interrupted = False
         # A fault of the traffic is nobody's failure: raise it before anyone plays.
         draw_episode(case.scenario, seeds[0], traffic)
+        for text in [] if traffic else trace_warnings(case.scenario):
+            self._warn(text)
         if seeds[0] not in TEST_SEEDS or seeds[-1] not in TEST_SEEDS:
             self._warn(
                 f"Seeds {seeds[0]} to {seeds[-1]} are not all test seeds ({TEST_SEEDS[0]} to "

@@ -57,13 +57,15 @@ def load_scenario(
     return _validate(settings, f"{source}: " if is_file else "")
 
 
-def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_overrides(
+    assignments: Iterable[str], flag: str = "--set", example: str = "task.bits=5e5"
+) -> dict[str, Any]:
     """Turn `KEY=VALUE` texts into overrides. A value is TOML, or else plain text."""
     overrides = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals:
-            raise ScenarioError(f"--set {assignment}: expected KEY=VALUE, such as task.bits=5e5")
+            raise ScenarioError(f"{flag} {assignment}: expected KEY=VALUE, such as {example}")
         overrides[key.strip()] = parse_value(text)
     return overrides
 

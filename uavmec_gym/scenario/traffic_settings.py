@@ -15,6 +15,9 @@ FrameRate = Annotated[float, quantity("frequency", 1e-3, 1e4)]
 
 
 def _name_or_number(value: Any) -> str | int:
+    # On the command line, `none` unsets a key, so `false` says that there is no such column.
+    if value is False:
+        return "false"
     if isinstance(value, str) and value.strip():
         return value.strip()
     if type(value) is int and value >= 1:
@@ -39,7 +42,7 @@ class TraceColumns(Section):
     time: ColumnChoice | None = None
     """The time, or the frame number if `frame_rate_hz` is set."""
     id: ColumnChoice | None = None
-    """Which vehicle a row is of. none: each file is one vehicle."""
+    """Which vehicle a row is of. false: each file is one vehicle."""
     x: ColumnChoice | None = None
     """The first coordinate, or a column of POINT(a b)."""
     y: ColumnChoice | None = None
@@ -99,7 +102,7 @@ class PathColumns(TraceColumns):
 
 
 class PathOptions(Section):
-    """How to read a flight log. docs/solver.md describes the keys."""
+    """How to read a flight log. docs/traces.md describes the keys."""
 
     coordinates: Annotated[Coordinates, CHOICE] | None = None
     length_unit: LengthUnit | None = None

@@ -1,7 +1,10 @@
 """A user's own path, sampled at the scenario's slots."""
 
 import math
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +12,8 @@ from uavmec_gym.errors import UavMecError
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.scenario.traffic_settings import PathOptions
 from uavmec_gym.solver.problem import FlightPath
-from uavmec_gym.traffic.path_file import FlightLog, read_path
+from uavmec_gym.traffic.path_file import FlightLog, path_options, read_path
+from uavmec_gym.traffic.traces import read_trace
 from uavmec_gym.types import FloatArray
 
 # As for uav.altitude_m: eq. (7) holds from its reference distance outward.
@@ -17,9 +21,22 @@ _LOWEST_M = 1.0
 _TIME_ROUNDING_S = 1e-6
 
 
-def path_from_file(scenario: Scenario, file: Path) -> FlightPath:
-    """The path in a table or a flight log that needs no options."""
-    return path_from_log(scenario, read_path(file, PathOptions()), PathOptions())
+class PathWarning(UserWarning):
+    """A doubt about how a flight log was read."""
+
+
+def read_flight(
+    scenario: Scenario, file: Path, given: Mapping[str, Any] | None
+) -> tuple[FlightPath, dict[str, Any]]:
+    """The path in a table or a flight log, and how it was read."""
+    options = path_options(given)
+    # A flight and traffic that are both in degrees must lie on one map.
+    shared_deg = read_trace(scenario.traffic).origin_deg if scenario.traffic.file else None
+    log = read_path(file, options, shared_deg or "first")
+    path = path_from_log(scenario, log, options)
+    for warning in log.warnings:
+        warnings.warn(f"{file}: {warning}", PathWarning, stacklevel=3)
+    return path, {"file": str(file), "read_as": log.read_as, "warnings": log.warnings}
 
 
 def path_from_log(scenario: Scenario, log: FlightLog, options: PathOptions) -> FlightPath:

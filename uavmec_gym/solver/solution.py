@@ -27,6 +27,7 @@ class Solution:
         duality_gap: 1 - the dual function at the multipliers / `objective_j`.
         max_task_bits: the largest task that fits every vehicle in every slot.
         tccd_s: the delay of all vehicles and slots, if this split is sent at full power.
+        path: for a given path, its `file`, what it was `read_as`, and any `warnings`.
         infeasible: the most overloaded `service` and `slot`, counted from 1, with its `task_bits`
             and `max_task_bits`, and the `count` of tasks that do not fit.
         split_bits: all bits by route.
@@ -51,6 +52,7 @@ class Solution:
     method: str
     seed: int
     scenario: Scenario = field(repr=False)
+    path: dict[str, Any] | None = field(default=None, repr=False)
     infeasible: dict[str, float] | None = None
     split_bits: dict[str, float] | None = field(default=None, repr=False)
     delay_s: dict[str, float] | None = field(default=None, repr=False)

@@ -19,7 +19,7 @@ from uavmec_gym.scenario.changes import require_the_papers_slot
 from uavmec_gym.scenario.settings import ROUTES
 from uavmec_gym.solver.certificate import duality_gap, violations
 from uavmec_gym.solver.delay import by_phase, phase_delays_s
-from uavmec_gym.solver.given_path import path_from_file
+from uavmec_gym.solver.given_path import read_flight
 from uavmec_gym.solver.methods import needed_bits, overloaded, solve_problem
 from uavmec_gym.solver.problem import FlightPath, Problem, build_problem, flown_path
 from uavmec_gym.solver.solution import Solution, Status
@@ -41,6 +41,7 @@ def solve(
     overrides: Mapping[str, Any] | None = None,
     seed: int = 0,
     path: str | os.PathLike[str] | None = None,
+    path_options: Mapping[str, Any] | None = None,
     tolerance: float | None = None,
 ) -> Solution:
     """Solve (P1): the split, powers and times of least weighted energy along a given path.
@@ -51,7 +52,8 @@ def solve(
             shares at full power).
         overrides: dotted keys to change, such as `{"task.bits": "1 Mbit"}`.
         seed: names the episode, in a scenario that draws its traffic or tasks.
-        path: a CSV of time, x, y and z to fly in place of the scenario's own path.
+        path: a table of time, x, y and z, or a flight log, to fly in place of the scenario's path.
+        path_options: what that file does not show, such as `{"z_axis": "down"}`.
         tolerance: the ellipsoid method's ε, relative to the dual value. By default 1e-10.
     """
     method = _checked_method(method, tolerance)
@@ -59,11 +61,16 @@ def solve(
         raise UavMecError(f"a seed is a whole number from 0 up, got {seed!r}")
     if not isinstance(path, str | os.PathLike | None):
         raise UavMecError(f"path: expected the name of a CSV file, got {type(path).__name__}")
+    if path_options and path is None:
+        raise UavMecError("path options say how to read a path; give one with --path, or path=")
     settings = load_scenario(scenario, overrides)
     if method not in ("dual", "cvxpy"):
         require_the_papers_slot(settings, f"the method {method}", "use dual or cvxpy")
     episode = draw_episode(settings, int(seed))
-    flown = flown_path(settings, episode) if path is None else path_from_file(settings, Path(path))
+    if path is None:
+        flown, reading = flown_path(settings, episode), None
+    else:
+        flown, reading = read_flight(settings, Path(path), path_options)
     problem = build_problem(settings, episode, flown)
     capacity_bits, allocations, history, bounds_j = solve_problem(problem, method, tolerance)
     unsolved = Solution(
@@ -73,6 +80,7 @@ def solve(
         method=method,
         seed=int(seed),
         scenario=settings,
+        path=reading,
         allocation={"task_bits": problem.task_bits, "max_task_bits": capacity_bits},
     )
     if allocations is None:

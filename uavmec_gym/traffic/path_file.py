@@ -13,7 +13,7 @@ from uavmec_gym.errors import UavMecError, suggest
 from uavmec_gym.files.columns import METRES_PER, Column
 from uavmec_gym.scenario.loading import leaves, setting_keys
 from uavmec_gym.scenario.traffic_settings import PathOptions
-from uavmec_gym.traffic.traces.geography import locate
+from uavmec_gym.traffic.traces.geography import Origin, locate
 from uavmec_gym.traffic.traces.reading import read_samples
 from uavmec_gym.traffic.traces.samples import Samples
 from uavmec_gym.traffic.traces.speeds import check_speeds, skip_held_positions
@@ -57,8 +57,8 @@ def path_options(given: Mapping[str, Any] | None) -> PathOptions:
         raise UavMecError(f"path option {first['loc'][0]}: {problem}") from None
 
 
-def read_path(path: Path, options: PathOptions) -> FlightLog:
-    """The flight in a table or a GPX track. Degrees become metres from its first position."""
+def read_path(path: Path, options: PathOptions, origin: Origin = "first") -> FlightLog:
+    """The flight in a table or a GPX track. Degrees become metres from `origin`."""
     if path.is_dir():
         raise UavMecError(f"{path} is a folder; name the file of one flight")
     samples = read_samples(path, options)
@@ -72,9 +72,11 @@ def read_path(path: Path, options: PathOptions) -> FlightLog:
         raise samples.refuse(
             f"rows lack values ({samples.skipped_text}); fill them in or remove them"
         )
-    origin_deg = locate(samples, at_start=True)
+    origin_deg = locate(samples, origin)
     if not len(samples.time_s):
-        raise samples.refuse("no row has a GPS fix; check that it is the right file")
+        raise samples.refuse(
+            f"no row is left ({samples.skipped_text}); check that it is the right file"
+        )
     samples.extra["z"] = _heights_m(samples, options)
     samples.take(np.unique(np.nan_to_num(_rows(samples)), axis=0, return_index=True)[1])
     skip_held_positions(samples)
@@ -82,7 +84,7 @@ def read_path(path: Path, options: PathOptions) -> FlightLog:
     _check_steps(samples, rows := _rows(samples))
     if origin_deg:
         where = "longitude {:.6f}, latitude {:.6f}".format(*origin_deg)
-        samples.read_as["origin"] = f"{where}, the first position; x east, y north"
+        samples.read_as["origin"] = f"{where}; x east, y north"
     samples.read_as["rows"] = f"{len(rows):,} over {rows[-1, 0]:g} s"
     samples.warnings += [f"rows were skipped: {samples.skipped_text}"] * bool(samples.skipped)
     samples.read_as.pop("id", None)
@@ -162,7 +164,7 @@ def _heights_m(samples: Samples, options: PathOptions) -> FloatArray:
 
 def _ask_for_height(samples: Samples, unused: list[Column]) -> None:
     advice = samples.settings.advice
-    none = f"{advice('columns.z', 'none')} to fly at uav.altitude_m"
+    none = f"{advice('columns.z', 'false')} to fly at uav.altitude_m"
     for column in unused:
         if _HEIGHT_LIKE.search(column.key):
             raise samples.refuse(

@@ -25,7 +25,7 @@ from uavmec_agents.runs import (
     is_run,
     read_run,
 )
-from uavmec_agents.runs.identity import scenario_sha256, trace_files, with_trace
+from uavmec_agents.runs.identity import scenario_sha256, with_trace
 from uavmec_agents.runs.loading import read_weights
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.envs.simulation import MAX_BATCH_BYTES, Simulation
@@ -34,6 +34,7 @@ from uavmec_gym.files.atomic import check_writable, replacing, write_atomic
 from uavmec_gym.scenario import Scenario, scenario_toml
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
+from uavmec_gym.traffic.traces.reading import trace_files
 from uavmec_gym.version import __version__
 
 _LOCK_FILE = ".lock"
@@ -200,10 +201,11 @@ def _require_unused(folder: Path) -> None:
 
 def _write_scenario(folder: Path, scenario: Scenario) -> None:
     """The run gets its own copy of a trace, so that it can be moved."""
-    if files := trace_files(scenario):
-        for file in files:
-            _copy(file, folder / TRACE_FOLDER / file.name)
-        scenario = with_trace(scenario, f"{TRACE_FOLDER}/{files[0].name}")
+    if scenario.traffic.file:
+        trace = Path(scenario.traffic.file)
+        for file in trace_files(trace):
+            _copy(file, folder / TRACE_FOLDER / file.relative_to(trace.parent))
+        scenario = with_trace(scenario, f"{TRACE_FOLDER}/{trace.name}")
     write_atomic(folder / SCENARIO_FILE, scenario_toml(scenario))
 
 

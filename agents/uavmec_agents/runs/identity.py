@@ -4,15 +4,7 @@ import hashlib
 from pathlib import Path
 
 from uavmec_gym.scenario import Scenario
-
-
-def trace_files(scenario: Scenario) -> list[Path]:
-    """The scenario's trace, and the file beside it in which highD keeps the frame rate."""
-    if scenario.traffic.file is None:
-        return []
-    trace = Path(scenario.traffic.file)
-    meta = trace.name.lower().split("tracks")[0] + "recordingmeta.csv"
-    return [trace, *(file for file in trace.parent.glob("*") if file.name.lower() == meta)]
+from uavmec_gym.traffic.traces.reading import trace_files
 
 
 def with_trace(scenario: Scenario, file: str | None) -> Scenario:
@@ -30,7 +22,8 @@ def scenario_sha256(scenario: Scenario) -> str:
     text = settings.model_dump_json(exclude={"description"}, exclude_defaults=True)
     digest = hashlib.sha256(text.encode())
     # An agent whose trace is lost can still play other traffic.
-    for file in filter(Path.is_file, trace_files(scenario)):
+    files = trace_files(Path(scenario.traffic.file)) if scenario.traffic.file else []
+    for file in filter(Path.is_file, files):
         with file.open("rb") as opened:
             digest.update(hashlib.file_digest(opened, "sha256").digest())
     return digest.hexdigest()

@@ -10,6 +10,7 @@ import pytest
 
 from uavmec_gym import write_trace
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.scenario.loading import parse_overrides
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.traffic.traces.summary import trace_warnings
 
@@ -18,6 +19,10 @@ FOOT_M = 0.3048
 
 def degrees(x, y):
     return 11 + x / 77_463.3, 46 + y / 111_151.3
+
+
+def typed(settings):
+    return parse_overrides(f"{key}={value}" for key, value in settings.items())
 
 
 def on_own_clock(t, k, x, y):
@@ -109,12 +114,12 @@ def test_following_the_messages_gives_the_right_traffic(traces, name):
     settings = {}
     while settings != truth:
         with pytest.raises(UavMecError) as error:
-            traces.read(path, **settings)
+            traces.read(path, **typed(settings))
         offered = re.findall(r"traffic\.([\w.]+)=([\w-]+)", str(error.value))
         new = {k: truth[k] for k, v in offered if k in truth and v in (truth[k], "COLUMN", "RATE")}
         assert new.keys() - settings.keys(), error.value
         settings |= new
-    traces.assert_pattern(traces.read(path, **settings))
+    traces.assert_pattern(traces.read(path, **typed(settings)))
 
 
 def test_a_refusal_names_the_columns_that_were_used(traces):
@@ -126,9 +131,9 @@ def test_a_refusal_names_the_columns_that_were_used(traces):
 def test_vehicles_that_report_in_turns_are_not_taken_for_one(traces):
     rows = [(t, "abc"[t // 20 % 3], 10 * t, 90 * (t // 20 % 3)) for t in range(0, 1200, 20)]
     text = traces.table("t,Wagen,x,y", rows)
-    with pytest.raises(UavMecError, match=r"columns\.id=Wagen or traffic\.columns\.id=none"):
+    with pytest.raises(UavMecError, match=r"columns\.id=Wagen or traffic\.columns\.id=false"):
         traces.read(text)
-    assert [traces.read(text, columns={"id": c}).vehicles for c in ("Wagen", "none")] == [3, 1]
+    assert [traces.read(text, columns={"id": c}).vehicles for c in ("Wagen", False)] == [3, 1]
 
 
 def test_a_speed_that_contradicts_the_named_unit_gets_a_warning(traces):

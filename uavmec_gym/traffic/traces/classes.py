@@ -9,7 +9,7 @@ from uavmec_gym.traffic.traces.samples import NOT_A_VEHICLE, BoolArray, IntArray
 _OTHER = re.compile(
     r"\b(ped(estrian)?s?|persons?|people|human|walker|child|skater|stroller|wheelchair|animal|dog"
     r"|(bi|tri)?cycl(e|ist)s?|biker?|rider|scooter|static|background|construction|barrier|cone"
-    r"|bollard|sign|pole|object|obstacle|debris|misc|dontcare|unknown)\b"
+    r"|bollard|sign|pole|movable|obstacle|debris|misc|dontcare)\b"
 )
 _MOTOR = re.compile(r"\b(motor|car|truck|bus|van|construction vehicle|vehicle construction)\b")
 _SUMO_PERSON = re.compile(r"pedestrian.*|person|default_(ped|container)type")
@@ -31,14 +31,10 @@ def skip_other_classes(samples: Samples, kinds: dict[str, list[str]]) -> None:
             )
         listed = [_marked(samples, r, [name in wanted for name in own]) for r, own in names.items()]
         samples.skip(~np.any(listed, axis=0), "not in traffic.classes", lost=False)
-    for role, own in names.items():
-        for number, name in enumerate([] if wanted else own):
-            words = " ".join(re.findall(r"[^\W\d_]+", name))
-            other = _OTHER.search(words) and not _MOTOR.search(words)
-            # SUMO's types are the user's own names, and its bicycles are vehicles in XML too.
-            if _SUMO_PERSON.fullmatch(name) if samples.is_sumo else other:
-                reason = NOT_A_VEHICLE if samples.is_sumo else f"'{name:.40}', not a vehicle"
-                samples.skip(samples.extra[role] == number, reason, lost=False)
+    for role, own in [] if wanted else names.items():
+        reasons = [_why_not(name, samples.is_sumo, len(own)) for name in own]
+        for reason in dict.fromkeys(filter(None, reasons)):
+            samples.skip(_marked(samples, role, [r == reason for r in reasons]), reason, lost=False)
     if samples.is_sumo:
         return
     role, own = next(iter(names.items()))
@@ -49,6 +45,15 @@ def skip_other_classes(samples: Samples, kinds: dict[str, list[str]]) -> None:
             f"the classes are numbers ({samples.read_as['classes']}), and all were kept; name "
             f"those of vehicles, as in traffic.classes={kept[0]}, or set traffic.classes=all"
         )
+
+
+def _why_not(name: str, is_sumo: bool, classes: int) -> str:
+    if is_sumo:
+        # Its types are the user's own names, and its bicycles are vehicles in XML too.
+        return NOT_A_VEHICLE * bool(_SUMO_PERSON.fullmatch(name))
+    words = " ".join(re.findall(r"[^\W\d_]+", name))
+    is_other = _OTHER.search(words) or (words.endswith("unknown") and classes > 1)
+    return f"{words:.40}, not a vehicle" if is_other and not _MOTOR.search(words) else ""
 
 
 def _marked(samples: Samples, role: str, by_number: list[bool]) -> BoolArray:

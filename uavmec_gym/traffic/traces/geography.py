@@ -1,10 +1,14 @@
 """Longitude and latitude: telling them from metres, and laying them on a plane."""
 
+from typing import Literal
+
 import numpy as np
 
 from uavmec_gym.scenario.traffic_settings import Coordinates
 from uavmec_gym.traffic.traces.samples import WAY_IN, Samples
 from uavmec_gym.types import FloatArray
+
+Origin = Literal["median", "first"] | tuple[float, float]
 
 # WGS 84.
 _EQUATORIAL_RADIUS_M = 6_378_137.0
@@ -19,10 +23,10 @@ _BLOCK_ROWS = 100_000
 _ORDERS = ("lon-lat", "lat-lon", "xy")
 
 
-def locate(samples: Samples, *, at_start: bool = False) -> tuple[float, float] | None:
+def locate(samples: Samples, origin: Origin = "median") -> tuple[float, float] | None:
     """Sort the rows by vehicle and time, and put them in metres.
 
-    For degrees, returns the longitude and latitude of (0, 0): the median position, or the first.
+    For degrees, returns the longitude and latitude of (0, 0), which `origin` chooses.
     """
     samples.take(np.lexsort((samples.time_s, samples.vehicle)))
     samples.time_s = np.round(samples.time_s - samples.time_s.min(), 6)
@@ -36,7 +40,7 @@ def locate(samples: Samples, *, at_start: bool = False) -> tuple[float, float] |
     assumed = coordinates == "xy" and not (samples.coordinates or samples.is_sumo)
     samples.read_as["coordinates"] = "xy, taken to be metres" if assumed else coordinates
     samples.coordinates = coordinates
-    return None if coordinates == "xy" else _project(samples, at_start)
+    return None if coordinates == "xy" else _project(samples, origin)
 
 
 def _infer_coordinates(samples: Samples) -> Coordinates:
@@ -63,7 +67,7 @@ def _infer_coordinates(samples: Samples) -> Coordinates:
     )
 
 
-def _project(samples: Samples, at_start: bool) -> tuple[float, float]:
+def _project(samples: Samples, origin: Origin) -> tuple[float, float]:
     """Turn degrees into metres east and north of an origin, and return that."""
     if samples.coordinates == "lat-lon":
         samples.position = samples.position[:, ::-1]
@@ -86,7 +90,9 @@ def _project(samples: Samples, at_start: bool) -> tuple[float, float]:
         return 0.0, 0.0
     # A value from the data, since the mean of -179.9 and 179.9 is on the wrong side of the world.
     origin_deg = np.quantile(samples.position, 0.5, axis=0, method="lower")
-    if at_start:
+    if isinstance(origin, tuple):
+        origin_deg = np.array(origin)
+    elif origin == "first":
         near = np.linalg.norm(east_north_up_m(samples.position, origin_deg), axis=1) <= _MAX_RANGE_M
         origin_deg = samples.position[near.argmax()].copy()
     far = np.empty(len(samples.position), bool)

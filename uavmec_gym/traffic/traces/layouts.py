@@ -46,6 +46,7 @@ _WORDS = {
     "length": "vlength length",
 }
 KEYS = {role: tuple(words.split()) for role, words in _WORDS.items()}
+_SURE_IDS = {f"{owner}id" for owner in _OWNERS.split()} - {"nodeid", "deviceid"}
 _PREFIXES = ("", "uav", "osd", "gps", "drone", "vehicle", "location", "fieldposeposition")
 # SUMO names its columns after the first row's tag, even when vehicles follow a person.
 _SUMO_KEY = re.compile(r"(?:timestep)?(?:vehicle|person|container)(id|x|y|type|lane|edge)")
@@ -53,6 +54,7 @@ _NGSIM_WIDTHS = (18, 24, 25)
 _NGSIM_ROW = re.compile(r"(\d+([.,]0*)? ){3}(\d{9,13}([.,]\d*)?|1[.,]\d+[eE]\+?\d+)")
 _NGSIM_KEYS = "vehicleid frameid - globaltime localx localy globalx globaly vlength - - vvel"
 _TRIP = re.compile(r"\s*(\[\s*[\[(]|(MULTI)?LINESTRING|<(large_)?list)", re.IGNORECASE)
+_TIME_CELL = re.compile(r"\d:\d\d|^1\d{9}(\d{3}|\.\d+)?$")
 _MAX_UNNAMED_IDS = 6
 
 
@@ -80,10 +82,8 @@ class Layout:
 def known_keys(settings: ReadSettings) -> set[str]:
     """The keys by which to tell the header from a title above it."""
     chosen = [named_column(0, name).key for _, name in settings.columns if isinstance(name, str)]
-    keys = [
-        prefix + key for prefix in (*_PREFIXES, "person") for role in KEYS.values() for key in role
-    ]
-    return {*chosen, *keys}
+    keys = " ".join(_WORDS.values()).split()
+    return {*chosen, *(prefix + key for prefix in (*_PREFIXES, "person") for key in keys)}
 
 
 def is_id(column: Column) -> bool:
@@ -93,24 +93,19 @@ def is_id(column: Column) -> bool:
 
 def is_sure_id(column: Column) -> bool:
     """Whether a column's name can hardly mean anything but the vehicle."""
-    return column.key in KEYS["id"][:8]
+    return column.key in _SURE_IDS
 
 
 def find_layout(table: Table, settings: ReadSettings) -> Layout:
     """The layout that the settings name and, for the rest, that the table shows."""
     # Not the first row, which a slip of the hand is likeliest to have touched.
     row = [cell.strip() for cell in table.sample[len(table.sample) // 2]] if table.sample else []
-    form, columns = _form(
-        table, table.columns if table.has_header else _by_content(table, row), row
-    )
+    columns = table.columns if table.has_header else _by_content(table, row)
+    form, columns = _form(table, columns, row)
     is_flight = isinstance(settings, PathOptions)
     # A `day` may also be a number, or Monday.
-    columns = [
-        replace(c, key="")
-        if c.key in KEYS["date"][1:] and not (row and DATE.fullmatch(row[c.index]))
-        else c
-        for c in columns
-    ]
+    dates = {index for index, cell in enumerate(row) if DATE.fullmatch(cell)}
+    columns = [c for c in columns if c.key not in KEYS["date"][1:] or c.index in dates]
 
     def every(*roles: str) -> list[Column]:
         keys = [key for role in roles for key in KEYS[role]]
@@ -131,14 +126,14 @@ def find_layout(table: Table, settings: ReadSettings) -> Layout:
     clocks += [c for c in columns if c.key.removeprefix("osd") == "flytime" and c.unit]
     clocks = list(dict.fromkeys(filter(None, [chosen.get("time"), *clocks, *every("date")])))
     x, y, coordinates = _position(table, columns, chosen, settings, find)
-    if not (clocks and x and y) or _is_waypoint_list(table, row):
+    if not (clocks and x and y) or _is_waypoint_list(table, row, least=6):
         raise _missing(table, settings, row, {"time": next(iter(clocks), None), "x": x, "y": y})
     for role, best in (("time", clocks[:1]), ("id", every("id")[:1])):
         if role not in chosen:
             find_column(table.path, columns, [column.key for column in best])
 
     roles = ["date", "z"] if is_flight else ["date", "recording", "scene", "length"]
-    roles += ["speed", "vx", "vy"] * (form not in (SUMO, HIGHD))
+    roles += ["speed", "vx", "vy"] * (form != SUMO)
     extras = {role: chosen[role] if role in chosen else find(role) for role in roles}
     own = {SUMO: ["lane", "edge"], HIGHD: ["width", "height"] * (not chosen.keys() & {"x", "y"})}
     extras |= {key: find_column(table.path, columns, [key]) for key in own.get(form, [])}
@@ -215,15 +210,12 @@ def _by_content(table: Table, row: list[str]) -> list[Column]:
     if len(row) in _NGSIM_WIDTHS and _NGSIM_ROW.fullmatch(" ".join(row[:4])):
         keys = dict(enumerate(_NGSIM_KEYS.split())) | {24: "location"}
     elif len(row) == 3 and POINT.fullmatch(row[2]):
-        keys = dict(
-            enumerate(("id", "time") if ":" in row[1] or ":" not in row[0] else ("time", "id"))
-        )
+        id_is_first = ":" in row[1] or ":" not in row[0]
+        keys = dict(enumerate(("id", "time") if id_is_first else ("time", "id")))
     elif len(row) == 4 and ":" in row[1] and not DATE.fullmatch(row[0]):
         keys = dict(enumerate(("id", "time", "x", "y")))
     else:
-        times = [
-            i for i, cell in enumerate(row) if re.search(r"\d:\d\d|^1\d{9}(\d{3}|\.\d+)?$", cell)
-        ]
+        times = [i for i, cell in enumerate(row) if _TIME_CELL.search(cell)]
         degrees = [i for i, cell in enumerate(row) if re.fullmatch(r"-?1?\d?\d[.,]\d{3,}", cell)]
         keys = {i: "date" for i, cell in enumerate(row) if DATE.fullmatch(cell)}
         keys |= dict.fromkeys(times if len(times) == 1 else [], "time")
@@ -235,17 +227,12 @@ def _by_content(table: Table, row: list[str]) -> list[Column]:
     ]
 
 
-def _is_waypoint_list(table: Table, row: list[str]) -> bool:
+def _is_waypoint_list(table: Table, row: list[str], least: int) -> bool:
     """Whether a row is time, x, y (and z), again and again, as BonnMotion writes it."""
-    if table.has_header or not all(re.fullmatch(r"[-+\d.eE]*", cell) for cell in row):
-        return False
+    cells = [] if table.has_header else [cell for cell in row if cell]
     for size in (3, 4):
-        times = [float(cell) for cell in row[::size] if re.fullmatch(r"\d+\.?\d*", cell)]
-        if (
-            len(times) > 2
-            and len(times) * size == sum(map(bool, row))
-            and times == sorted(set(times))
-        ):
+        times = [float(cell) for cell in cells[::size] if re.fullmatch(r"\d+\.?\d*", cell)]
+        if len(cells) == size * len(times) >= size * least and times == sorted(set(times)):
             return True
     return False
 
@@ -259,7 +246,7 @@ def _chosen(
         or [column for column in columns if str(column.index + 1) == str(name)]
         or [column for column in columns if column.key and column.key == wanted.key]
     )
-    if not matches and (wanted.key != "none" or role not in ("id", "z")):
+    if not matches and (wanted.key != "false" or role not in ("id", "z")):
         cure = suggest(str(name), (column.name for column in columns))
         setting = settings.advice(f"columns.{role}", name)
         raise UavMecError(f"{setting}: {table.path} has no column {name!r}; {cure}")
@@ -282,8 +269,12 @@ def _position(
     if x and y and chosen.keys() & {"x", "y"}:
         by_name: Coordinates | None = "lon-lat" if (x, y) == (lon, lat) else None
         return x, y, setting or ("lat-lon" if (x, y) == (lat, lon) else by_name)
-    # Beside degrees, a vehicle's `east` and `north` may as well be its velocity.
-    on_plane = x and y and (x.key in KEYS["x"][:8] or isinstance(settings, PathOptions))
+    # Beside degrees, `east` and the keys after it may as well be a velocity, or a base's place.
+    on_plane = (
+        x
+        and y
+        and (x.key in KEYS["x"][: KEYS["x"].index("east")] or isinstance(settings, PathOptions))
+    )
     if lon and lat and not (on_plane and setting in (None, "xy")):
         return lon, lat, "xy" if setting == "xy" else "lon-lat"
     if points and not on_plane:
@@ -294,7 +285,7 @@ def _position(
 def _missing(
     table: Table, settings: ReadSettings, row: list[str], found: dict[str, Column | None]
 ) -> UavMecError:
-    if _is_waypoint_list(table, row) or any(map(_TRIP.match, row)):
+    if _is_waypoint_list(table, row, least=3) or any(map(_TRIP.match, row)):
         return UavMecError(
             f"{table.path} is in a form that is not read: each row holds a whole trip; {WAY_IN}"
         )

@@ -44,7 +44,7 @@ def choose_id(samples: Samples, ids: dict[Column | None, IntArray]) -> Column | 
             return other
         doubts = doubts or [other, first] * bool(wins)
     if doubts:
-        cures = (samples.settings.advice("columns.id", c.choice if c else "none") for c in doubts)
+        cures = (samples.settings.advice("columns.id", c.choice if c else "false") for c in doubts)
         raise samples.refuse(
             f"it is not clear which column names the vehicle; set {' or '.join(cures)}"
         )

@@ -181,12 +181,9 @@ def _clocks(
     cure, clocks = f"set {' or '.join(orders)}", list[Clock]()
     for column, reader in times.items():
         unit_s = SECONDS_PER[settings.time_unit] if settings.time_unit and not clocks else None
-        # A path's `timestep` is in seconds.
-        named = column.key in KEYS["frame"] and (column.key, type(settings)) != (
-            "timestep",
-            PathOptions,
-        )
-        counts_frames = named or (settings.frame_rate_hz is not None and not clocks)
+        is_seconds = column.key == "timestep" and isinstance(settings, PathOptions)
+        counts_frames = column.key in KEYS["frame"] and not is_seconds
+        counts_frames |= settings.frame_rate_hz is not None and not clocks
         if counts_frames and not (unit_s or column.unit or reader.is_text):
             rate_hz = settings.frame_rate_hz or _frame_rate_hz(table, layout)
             if not rate_hz and not clocks:
@@ -223,8 +220,8 @@ def _identify(samples: Samples, rows: _Rows, is_dated: bool) -> None:
     samples.vehicle = ids[column]
     samples.names = list(rows.labels[f"id {column.index}" if column else "file"].names)
     said = column.title if column else "none, so a file is one vehicle"
-    if (first := rows.layout.ids[0]) not in (None, column):
-        said += f" ({first.title if first else ''} does not make tracks of the rows)"
+    if (first := rows.layout.ids[0]) and first != column:
+        said += f" ({first.title} does not make tracks of the rows)"
     samples.read_as = {"time": "", "id": said} | samples.read_as
     # Files of several vehicles each, on clocks of their own, are separate recordings.
     if file.any() and not is_dated and samples.vehicle.max() > file.max():
@@ -270,13 +267,8 @@ def _skip_unusable(samples: Samples, rows: _Rows) -> None:
     samples.skip_lacking("id", samples.vehicle < 0)
     samples.skip_lacking("position", np.isnan(samples.position).any(axis=1))
     samples.skip_lacking("time", np.isnan(samples.time_s))
-    kept = {
-        "z",
-        "speed",
-        "recording",
-        "pace group",
-        *["line"] * isinstance(samples.settings, PathOptions),
-    }
+    kept = {"z", "speed", "recording", "pace group"}
+    kept |= {"line"} if isinstance(samples.settings, PathOptions) else set()
     samples.extra = {role: values for role, values in extra.items() if role in kept}
 
 

@@ -38,7 +38,6 @@ class Trace:
     form: str
     read_as: dict[str, str]
     skipped: dict[str, int]
-    warnings: tuple[str, ...]
     origin_deg: tuple[float, float] | None
     vehicles: int
     median_speed_mps: float
@@ -49,6 +48,7 @@ class Trace:
     offset_s: FloatArray
     tape_s: FloatArray
     place_m: Places
+    warnings: tuple[str, ...] = ()
 
     @property
     def duration_s(self) -> float:
