@@ -22,8 +22,7 @@ def _code_digest() -> str:
     """Names the code that a result depends on, so that a checkout under edit is never stale."""
     here, gym = Path(__file__).parent, Path(inspect.getfile(Scenario)).parents[1]
     files = [*here.glob("*.py"), *here.glob("paths/*.py"), *gym.glob("physics/*.py")]
-    files += [*gym.glob("traffic/**/*.py"), gym / "envs/actions.py", gym / "envs/stepping.py"]
-    files += gym.glob("solver/*.py")
+    files += [*gym.glob("traffic/**/*.py"), *gym.glob("envs/*.py"), *gym.glob("solver/*.py")]
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
 
 

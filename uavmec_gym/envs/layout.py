@@ -74,6 +74,18 @@ class Layout:
         """How many values each part of a `binary` action has. Other modes have none."""
         return (len(STEPS), *[len(ROUTES)] * self.vehicles) if self.control == "binary" else ()
 
+    def places_of(self, other: "Layout") -> list[int] | None:
+        """Where `other`'s features are in this observation, if its agent can act here."""
+        own, wanted = self.vehicle_features, other.vehicle_features
+        if not set(wanted) <= set(own) or any(
+            getattr(self, part) != getattr(other, part)
+            for part in ("motion_actions", "vehicle_actions", "scene_features")
+        ):
+            return None
+        scene = len(self.scene_features)
+        starts = range(scene, self.observation_size, len(own))
+        return [*range(scene), *(start + own.index(name) for start in starts for name in wanted)]
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON holds them."""
         return {key: list(v) if isinstance(v, tuple) else v for key, v in vars(self).items()}

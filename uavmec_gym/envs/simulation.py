@@ -222,6 +222,11 @@ class Simulation:
             batch.regret_j,
             batch.oracle_allocations["cost_j"],
             batch.ledgers["flight_j"],
+            batch.oracle_allocations["multipliers"][..., 0],
+            batch.served_bits[..., :-1].sum(axis=2) * ~self.done[:, None],
+            batch.queues[..., 1:].sum(axis=2),
+            batch.served_bits[..., -1] > 0,
+            batch.allocations["missed_bits"] > 0,
         )
         return SlotCosts(*map(np.array, parts))
 

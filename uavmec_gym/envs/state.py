@@ -70,3 +70,9 @@ class SlotCosts(NamedTuple):
     regret_j: FloatArray  # (envs, vehicles): what each split lost against the oracle's
     oracle_j: FloatArray  # (envs, vehicles): with the oracle's split, at the same place
     flight_j: FloatArray  # (envs,)
+    # The rest is (envs, vehicles), and is for queues.
+    marginal_j_per_bit: FloatArray  # what serving one more bit would have cost
+    early_bits: FloatArray  # served before they were due
+    waiting_bits: FloatArray
+    overdue: NDArray[np.bool_]  # whether any bits were due
+    missed: NDArray[np.bool_]

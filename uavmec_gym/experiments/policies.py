@@ -26,7 +26,7 @@ def resolve_policy(name: str, scenario: Scenario, traffic: TrafficModel | None =
 
         return load_policy(folder, scenario)
     if name == PRETRAINED:
-        raise UavMecError("this installation holds no pretrained weights; run `uavmec train`")
+        raise UavMecError("no shipped agent fits this scenario; train one with `uavmec train`")
     if (policy := import_policy(name)) is None:
         raise UavMecError(_why_unknown(name))
     return policy

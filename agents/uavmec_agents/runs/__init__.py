@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from uavmec_agents.hyperparameters import Hyperparameters, describe_problems, stored_hyperparameters
 from uavmec_agents.runs.identity import scenario_sha256
+from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.decoding import read_bytes
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -29,6 +30,8 @@ Teacher = Literal["mpc", "planner"]
 TEACHERS: tuple[Teacher, ...] = get_args(Teacher)
 
 _MAX_TEXT_BYTES = 50_000_000
+# For scenarios without an agent of their own: those that read the most features come first.
+_STAND_INS = ("backlog", "city", "highway")
 _SHIPPED = Path(__file__).parents[1] / "weights"
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 
@@ -183,9 +186,14 @@ def newest_run(root: Path = Path("runs")) -> Path | None:
 
 
 def pretrained_run(scenario: ScenarioLike) -> Path | None:
-    """The shipped run for a scenario of this name, or else the one for `highway`."""
+    """The shipped run for a scenario of this name, or else the first that can play it."""
+    settings = load_scenario(scenario)
     shipped = {file.parent.name: file.parent for file in _SHIPPED.glob(f"*/{FACTS_FILE}")}
-    return shipped.get(load_scenario(scenario).name, shipped.get("highway"))
+    layout = layout_of(settings, "joint")
+    for name in (settings.name, *_STAND_INS):
+        if name in shipped and layout.places_of(layout_of(load_scenario(name), "joint")):
+            return shipped[name]
+    return None
 
 
 def named_run(name: str) -> Run:

@@ -1,5 +1,6 @@
 """Turn a run folder into a policy."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -47,6 +48,16 @@ class MlpActor:
         return action
 
 
+class _Narrowed:
+    """An agent in an env that shows more features than it was trained on."""
+
+    def __init__(self, agent: Agent, places: list[int]) -> None:
+        self.control, self._agent, self._places = agent.control, agent, np.array(places)
+
+    def __call__(self, observation: NDArray[Any], /) -> NDArray[Any]:
+        return self._agent(np.asarray(observation)[..., self._places])
+
+
 def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent:
     """The best agent of the run in `path`, for `scenario` or else for the run's own."""
     run = read_run(path)
@@ -59,7 +70,13 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
             f"{vehicles}; add --set vehicles.count={trained}, or train ppo or a2c, which fit any "
             "fleet"
         )
-    weights, layout = read_weights(run), layout_of(settings, run.control)
+    weights, own = read_weights(run), layout_of(run.scenario, run.control)
+    there, layout = layout_of(settings, run.control), replace(own, vehicles=vehicles)
+    if (places := there.places_of(own)) is None:
+        raise UavMecError(
+            f"{run.path} cannot play '{settings.name}': it was trained with other observations or "
+            "actions. Match its radio.environment and task.deadline_slots, or train on this scenario"
+        )
     agent: Agent
     try:
         if shared:
@@ -70,7 +87,7 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
             agent = MlpActor(weights, run.algo, run.control)
         action = agent(np.zeros(layout.observation_size, np.float32))
         fits = action.shape == (layout.action_size,)
-        fits &= run.facts.layout in (None, layout_of(run.scenario, run.control).to_dict())
+        fits &= run.facts.layout in (None, own.to_dict())
     except (KeyError, ValueError, IndexError):
         fits = False
     if not fits:
@@ -78,14 +95,14 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
             f"{run.path / BEST_FILE} is not a {run.algo} agent for control='{run.control}' in this "
             "release; restore the run's files as they were written, or train it again"
         )
-    return agent
+    return agent if there == layout else _Narrowed(agent, places)
 
 
 def pretrained(scenario: ScenarioLike = "highway") -> Agent:
-    """The shipped agent for `scenario`. One that has none of its own gets `highway`'s."""
+    """The shipped agent for `scenario`. One that has none of its own gets the nearest that fits."""
     path = pretrained_run(scenario)
     if path is None:
-        raise UavMecError("this install has no shipped weights; install uavmec-gym again")
+        raise UavMecError("no shipped agent fits this scenario; train one with `uavmec train`")
     return load_policy(path, scenario)
 
 

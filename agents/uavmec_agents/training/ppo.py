@@ -16,13 +16,15 @@ from stable_baselines3 import PPO
 from torch import Tensor
 
 from uavmec_agents.networks.fleet import FleetPolicy
+from uavmec_agents.training.queue_credit import serving_slopes_j
 from uavmec_agents.training.vec_env import UavMecVecEnv
+from uavmec_gym.envs.state import SlotCosts
 from uavmec_gym.physics.system import flight_floor_j
 
 # Common slots would end the splits' exploration before the rare, overloaded ones are learned.
 # The floor falls from the first of these to the second as training goes on.
 _LEAST_SPLIT_STD = (0.05, 0.012)
-_SOFTENING = 1.0
+_MOST_SLOPE = 5.0
 
 
 class FactoredPPO(PPO):
@@ -45,11 +47,12 @@ class FactoredPPO(PPO):
             centred /= centred.std() + 1e-12
         return torch.as_tensor(centred, dtype=torch.float32).flatten(0, 1)
 
-    def _advantages(self) -> Tensor:
+    def _advantages(self, noise: Tensor) -> Tensor:
         """(samples, parts): the motion's, each split's, each queue's. Sets the buffer's returns."""
         buffer, simulation = self.rollout_buffer, self.env.simulation
         assert self.env.cost_log is not None
-        regret_j, oracle_j, flight_j = map(np.stack, zip(*self.env.cost_log, strict=True))
+        costs = SlotCosts(*map(np.stack, zip(*self.env.cost_log, strict=True)))
+        regret_j, oracle_j, flight_j, *_ = costs
         floor_j = flight_floor_j(simulation.scenario) / simulation.scenario.time.slots
         path_j = oracle_j.sum(axis=2) + flight_j - floor_j
         buffer.rewards[:] = -path_j / simulation.reward_scale_j
@@ -62,14 +65,9 @@ class FactoredPPO(PPO):
         regret = np.log1p(np.maximum(regret_j, 0) / usual_j)
         parts = [self._against_twins(buffer.advantages), self._against_twins(-regret)]
         if "serve_share" in self.policy.layout.vehicle_actions:
-            # How much a vehicle serves changes its own cost until about two deadlines later.
-            kept = 1 - 1 / (2 * simulation.scenario.task.deadline_slots)
-            ahead_j, going = oracle_j.copy(), 1 - buffer.episode_starts[..., None]
-            for step in reversed(range(len(ahead_j) - 1)):
-                ahead_j[step] += kept * going[step + 1] * ahead_j[step + 1]
-            parts.append(
-                self._against_twins(-np.log(ahead_j + _SOFTENING * ahead_j.mean() + 1e-30))
-            )
+            slopes = serving_slopes_j(costs, simulation.system.services)
+            slopes = torch.as_tensor(slopes / (slopes.std() + 1e-30), dtype=torch.float32)
+            parts.append(slopes.flatten(0, 1).clamp(-_MOST_SLOPE, _MOST_SLOPE) * noise)
         return torch.cat(parts, dim=1)
 
     def _log_probs(self, observations: Tensor, rows: Tensor, actions: Tensor) -> Tensor:
@@ -93,14 +91,15 @@ class FactoredPPO(PPO):
         clip = self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
         first, last = _LEAST_SPLIT_STD
         least_log_std = math.log(last + (first - last) * max(self._current_progress_remaining, 0))
-        advantages = self._advantages()
-        observations, actions, returns = (
-            torch.as_tensor(array).flatten(0, 1)
-            for array in (buffer.observations, buffer.actions, buffer.returns)
+        observations, actions = (
+            torch.as_tensor(array).flatten(0, 1) for array in (buffer.observations, buffer.actions)
         )
         with torch.no_grad():
             rows = policy.rows(observations)
             before = self._log_probs(observations, rows, actions)
+            splits = policy.means(observations, rows)[1]
+            noise = (actions[:, 3:].reshape(splits.shape) - splits)[..., -1] / policy.split_log_std[-1].exp()
+        advantages, returns = self._advantages(noise), torch.as_tensor(buffer.returns).flatten()
         for _ in range(self.n_epochs):
             self._n_updates += 1
             for chosen in torch.split(torch.randperm(len(rows)), self.batch_size):

@@ -29,6 +29,8 @@ def validate(simulation: Simulation, act: Callable[[NDArray[np.float32]], Any]) 
         simulation.step(act(batch.observations))
         sums += batch.ledgers.view(np.float64).reshape(episodes, -1).sum(axis=0)
     mean = dict(zip(LEDGER_KEYS, sums / episodes, strict=True))
+    if simulation.batch.queues.shape[2] > 1:
+        mean["oracle_cost_j"] = np.mean([simulation.optimum_j(env) for env in range(episodes)])
     return Validation(
         float(mean["cost_j"]), float(metrics.split_gap(mean)), float(metrics.missed_share(mean))
     )
