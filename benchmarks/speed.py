@@ -123,7 +123,9 @@ def oracle() -> Iterator[Row]:
 
     def dual() -> None:
         for _ in range(100):
-            solve_slots(problem.services, problem.gains, problem.task_bits, False, allocations)
+            solve_slots(
+                problem.services[None], problem.gains, problem.task_bits, False, allocations
+            )
 
     dual()
     np.testing.assert_allclose(solve_conic(problem)["mec_j"], allocations["mec_j"], rtol=1e-4)

@@ -26,6 +26,7 @@ TASKS = {
     "UavMec-Banking-v0": Task("banking"),
     "UavMec-Realtime-v0": Task("realtime"),
     "UavMec-Backlog-v0": Task("backlog"),
+    "UavMec-Swarm-v0": Task("swarm"),
 }
 
 

@@ -16,9 +16,11 @@ from uavmec_baselines.blas import one_blas_thread
 from uavmec_gym.physics.blockage import BLEND_RAD
 from uavmec_gym.physics.channel import EXACT, FULL_RANK, path_gain
 from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.computing import resize_window
 from uavmec_gym.physics.flight import least_power_speed_mps, level_cost_j
 from uavmec_gym.physics.system import System, flight_floor_j, system_of
 from uavmec_gym.scenario import Scenario
+from uavmec_gym.solver.association import seated
 from uavmec_gym.solver.certificate import task_prices_j
 from uavmec_gym.solver.problem import Problem, link_ends
 from uavmec_gym.solver.schedule import best_schedule
@@ -36,6 +38,8 @@ def lower_bound_j(scenario: Scenario, episode: Episode) -> float:
     """No policy's `cost_j` in this episode is below this."""
     system, slots = system_of(scenario), scenario.time.slots
     uav, ends = system.uav, link_ends(scenario, episode)
+    if system.networked:
+        return flight_floor_j(scenario) + _networked_j(system, episode, ends)
     travel_m = (episode.vehicle_position_m[-1].mean(axis=0) - episode.uav_start_m) * [1, 1, 0]
     axis = travel_m / np.linalg.norm(travel_m) if travel_m.any() else np.array([1.0, 0, 0])
 
@@ -99,18 +103,9 @@ def _serving_j(
     system: System, episode: Episode, ends: Records, axis: FloatArray, edges_m: FloatArray
 ) -> FloatArray:
     """(slots, cells): at most the oracle's cost, wherever in the cell the UAV is."""
-    uav, slots = system.uav, len(edges_m)
-    nodes_m = ends["position_m"] - episode.uav_start_m
-    node_mps = np.linalg.norm(ends["velocity_mps"], axis=-1)
-    along_m = (nodes_m @ axis)[:, None]
+    slots, along_m = len(edges_m), ((ends["position_m"] - episode.uav_start_m) @ axis)[:, None]
     apart_m = np.maximum(edges_m[:, :-1, None] - along_m, along_m - edges_m[:, 1:, None]).clip(0)
-    flown_m = uav["max_speed_mps"] * uav["slot_s"] * np.arange(slots)
-    beyond_m = np.linalg.norm(nodes_m[..., :2], axis=-1) - flown_m[:, None]
-    level_m = np.maximum(apart_m, beyond_m[:, None])
-    range_m = np.hypot(level_m, uav["min_altitude_m"])
-    drift_mps = node_mps[:, None] + math.hypot(uav["max_speed_mps"], uav["max_climb_mps"])
-    shadow = _best_shadows(system, episode, ends, level_m, range_m)
-    gains = best_case_gains(system, range_m, drift_mps, shadow)
+    gains = _best_gains(system, episode, ends, apart_m)
     problem = Problem(system.services, episode.task_bits, gains[:, 0], np.zeros(slots))
     if problem.queued:
         return _queued_j(problem, gains)
@@ -119,6 +114,38 @@ def _serving_j(
     allocations = optimal_allocations(system.services, by_cell, task_bits, may_miss=True)
     cost_j: FloatArray = allocations["cost_j"].sum(axis=1).reshape(slots, -1)
     return cost_j
+
+
+def _networked_j(system: System, episode: Episode, ends: Records) -> float:
+    """At most the oracle's cost, with every link as short as its UAV's reach allows."""
+    (slots, vehicles), uavs = episode.task_bits.shape, len(system.uavs)
+    gains = _best_gains(system, episode, ends, np.zeros((slots, 1, 1)))[:, 0]
+    by_uav = gains.reshape(slots, uavs, -1, gains.shape[-1])
+    by_uav[:, :, vehicles:] = by_uav[:, :, vehicles:].max(axis=2, keepdims=True)
+    problem = Problem(
+        system.services.copy(), episode.task_bits, by_uav.max(axis=1), np.zeros(slots)
+    )
+    if problem.queued:
+        # With several UAVs, each vehicle is granted the best links of all, and a UAV to itself.
+        for service in problem.services if uavs > 1 else ():
+            resize_window(service, service["slot_s"])
+        return float(_queued_j(problem, problem.gains[:, None]).sum())
+    services, slack_j = seated(system, gains, episode.task_bits)
+    best = optimal_allocations(services, gains, episode.task_bits.copy(), may_miss=True)
+    return max(float(best["cost_j"].sum()) - slack_j, 0.0)
+
+
+def _best_gains(system: System, episode: Episode, ends: Records, apart_m: FloatArray) -> FloatArray:
+    """(slots, cells, links, modes), for links whose ends are at least `apart_m` apart on a map."""
+    uav, nodes_m = system.uav, ends["position_m"] - episode.uav_starts_m[system.links["uav"]]
+    flown_m = uav["max_speed_mps"] * uav["slot_s"] * np.arange(len(ends))
+    beyond_m = np.linalg.norm(nodes_m[..., :2], axis=-1) - flown_m[:, None]
+    level_m = np.maximum(apart_m, beyond_m[:, None])
+    range_m = np.hypot(level_m, uav["min_altitude_m"])
+    node_mps = np.linalg.norm(ends["velocity_mps"], axis=-1)
+    drift_mps = node_mps[:, None] + math.hypot(uav["max_speed_mps"], uav["max_climb_mps"])
+    shadow = _best_shadows(system, episode, ends, level_m, range_m)
+    return best_case_gains(system, range_m, drift_mps, shadow)
 
 
 def _best_shadows(

@@ -15,7 +15,7 @@ BASELINES = {
     "fixed-split": "the best constant shares on validation episodes, on the scenario's own path",
     "hover": "stops, or circles if it has a fixed wing, with oracle splits",
     "cruise": "flies level at the cheapest speed, with oracle splits",
-    "follow": "stays above the vehicles' centre, with oracle splits",
+    "follow": "stays above the vehicles' centre, or each UAV above its cluster, with oracle splits",
     "random": "uniformly random actions",
     "non-optimized": "equal shares at full power, on the scenario's own path",
     "local-only": "Algorithm 1 with the vehicles' CPUs alone, on the scenario's own path",
@@ -23,6 +23,7 @@ BASELINES = {
     "grsu-only": "Algorithm 1 with the GRSU alone, on the scenario's own path",
     "best-altitude": "follows the vehicles at the best constant altitude, with oracle splits",
     "lyapunov": "drift-plus-penalty with a tuned weight, on the scenario's own path",
+    "nearest-uav": "flies as `follow`, with each vehicle on its nearest UAV and oracle splits",
     "serve-now": "serves its whole queue in every slot, on the scenario's own path",
 }
 DEFAULT_BASELINES = tuple(BASELINES)[:9]
@@ -36,6 +37,7 @@ def default_baselines(scenario: Scenario) -> tuple[str, ...]:
         *(f"{route}-only" for route in routes),
         *["best-altitude"] * bool(scenario.radio.blockage),
         *["lyapunov", "serve-now"] * (scenario.task.deadline_slots > 1),
+        *["nearest-uav"] * (scenario.uav.count > 1),
     )
 
 
@@ -60,6 +62,7 @@ def make_baseline(name: str, scenario: ScenarioLike, traffic: TrafficModel | Non
         "hover": pilots.Hover,
         "cruise": pilots.Straight,
         "follow": pilots.Follow,
+        "nearest-uav": pilots.NearestUav,
         "random": schemes.Random,
         "non-optimized": schemes.NonOptimized,
     }

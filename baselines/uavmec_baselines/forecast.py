@@ -88,7 +88,8 @@ class Forecast:
         self._motion, errors_mps, self._work, errors_bits = map(np.array, zip(*fits, strict=True))
         self._task_error = errors_bits / max(tasks.mean(), 1e-9)
         self._library: ComplexArray | None = None
-        if errors_mps.max() > 1e-3:
+        # Episodes with several groups are too unlike each other to lend their errors.
+        if errors_mps.max() > 1e-3 and scenario.traffic.groups == 1:
             more = itertools.islice(episodes, most - len(fitted))
             self._library = np.stack([*velocity, *(_plane(e.vehicle_velocity_mps) for e in more)])
 
@@ -106,7 +107,8 @@ class Forecast:
             velocity = velocity + self._errors_mps(self._library, past, leads[-1] + 1)
         driven_m = (velocity.cumsum(axis=1) - velocity) * scenario.time.slot_s
         at = np.arange(futures * len(leads)) % len(velocity), leads.repeat(futures)
-        ends = link_ends(scenario, episode)[np.full_like(at[1], slot)]
+        nodes = scenario.vehicles.count + scenario.grsu.count
+        ends = link_ends(scenario, episode)[np.full_like(at[1], slot), :nodes]
         ends["fading"], blend_rad = 1.0, np.full(len(ends), BLEND_RAD)
         cars = ends[:, : scenario.vehicles.count]
         place_m = _plane(episode.vehicle_position_m[slot]) + driven_m[at]
@@ -119,7 +121,7 @@ class Forecast:
         task_bits = np.maximum(cases[..., None] * expected[:, None], 0.0)
         if futures > 1:
             task_bits = np.tile(task_bits, (1, futures // 2, 1)).reshape(len(ends), 1, -1)
-        return futures, ends, blend_rad, task_bits
+        return futures, np.tile(ends, scenario.uav.count), blend_rad, task_bits
 
     def _errors_mps(self, library: ComplexArray, past: ComplexArray, leads: int) -> ComplexArray:
         """(similar episodes, leads, vehicles): their errors, turned into this episode's frame."""

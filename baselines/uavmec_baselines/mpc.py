@@ -1,14 +1,15 @@
 """Model-predictive control: the planner's search over a receding horizon, without foresight."""
 
 import functools
-import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_baselines.forecast import Forecast
 from uavmec_baselines.paths.objective import Outlook
-from uavmec_baselines.paths.search import guesses, improve
+from uavmec_baselines.paths.search import guesses
+from uavmec_baselines.paths.team import improve_all
 from uavmec_baselines.pilots import Pilot
 from uavmec_baselines.serving import drift_bits
 from uavmec_baselines.tuning import best_weight
@@ -69,23 +70,24 @@ class Mpc(Pilot):
         episode, slot, time = view.episode, view.slot, view.scenario.time
         slots = min(time.slots - slot, HORIZON_SLOTS)
         if slots == 1:
-            return view.uav_velocity_mps
+            return view.uav_velocities_mps
         knots, leads, weights = _grid(slots)
         repeats, *future = self._forecast.expect(episode, slot, leads)
         samples = leads.repeat(repeats), weights.repeat(repeats) / repeats
-        outlook = Outlook(0, view.uav_position_m, view.uav_velocity_mps, *samples, *future)
-        if self.plan_mps is None:
-            starts = [
-                (guess, _FRESH_EVALUATIONS)
-                for guess in itertools.islice(guesses(system, outlook, slots), 6)
-            ]
-        else:
-            shifted = np.concatenate([self.plan_mps[1:], self.plan_mps[-1:]])[:slots]
-            starts = [(shifted, _EVALUATIONS)]
-            if slot % _RETHINK_SLOTS == 0:
-                fresh = list(guesses(system, outlook, slots))
-                starts.append((fresh[slot // _RETHINK_SLOTS % len(fresh)], _FRESH_EVALUATIONS))
-        found = (improve(system, outlook, knots, *start) for start in starts)
-        self.plan_mps = min(found, key=lambda path: path.cost_j).velocity_mps
+        now = view.uav_positions_m, view.uav_velocities_mps
+        outlook = Outlook(0, *now, *samples, *future, system.services[None])
+        first = self.plan_mps is None
+        last_mps = now[1][None].repeat(slots, axis=0) if self.plan_mps is None else self.plan_mps
+        known_mps = np.concatenate([last_mps[1:], last_mps[-1:]])[:slots]
+
+        def starts(own: Outlook) -> Iterator[tuple[FloatArray, int]]:
+            if not first:
+                yield known_mps[:, own.uav], _EVALUATIONS
+            if first or slot % _RETHINK_SLOTS == 0:
+                fresh = list(guesses(system, own, slots))
+                for guess in fresh[:6] if first else [fresh[slot // _RETHINK_SLOTS % len(fresh)]]:
+                    yield guess, _FRESH_EVALUATIONS
+
+        self.plan_mps = improve_all(system, outlook, knots, known_mps, starts)[0]
         wanted_mps: FloatArray = self.plan_mps[1]
         return wanted_mps

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Iterable, Sequence
@@ -14,7 +15,8 @@ from numpy.typing import NDArray
 from uavmec_baselines.blas import one_blas_thread
 from uavmec_baselines.mpc import Mpc
 from uavmec_baselines.paths.objective import Outlook
-from uavmec_baselines.paths.search import guesses, improve
+from uavmec_baselines.paths.search import guesses
+from uavmec_baselines.paths.team import improve_all
 from uavmec_baselines.pilots import Follow, Hover, OwnPath, Pilot, Straight
 from uavmec_baselines.serving import Oracle, foreseen_bits
 from uavmec_baselines.store import remembered
@@ -24,7 +26,7 @@ from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.threads import usable_cores
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.physics.blockage import BLEND_RAD
-from uavmec_gym.physics.system import system_of
+from uavmec_gym.physics.system import System, system_of
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.scenario.settings import ROUTES
 from uavmec_gym.solver.problem import build_problem, flown_path, link_ends
@@ -58,6 +60,7 @@ _SKYLINE_STAGES = (
     _Stage(1, 50, 2000, 100, 30.0, 1.7 * BLEND_RAD),
     _Stage(1, 50, 2000, 150, 30.0),
 )
+_TEAM_STARTS = 3
 
 
 class _Candidate(NamedTuple):
@@ -85,9 +88,13 @@ def _outlook(
     else:
         blocks = np.split(episode.task_bits, edges[1:-1])
         task_bits = np.maximum([[b.mean(0) - b.std(0), b.mean(0) + b.std(0)] for b in blocks], 0.0)
-    now, ends = (episode.uav_start_m.copy(), velocity_mps.copy()), link_ends(scenario, episode)
+    now, ends = (
+        (episode.uav_starts_m, np.array(velocity_mps, ndmin=2)),
+        link_ends(scenario, episode),
+    )
     blends_rad = np.full(len(middle), blend_rad)
-    return Outlook(0, *now, middle, sizes.astype(float), ends[middle], blends_rad, task_bits)
+    future = middle, sizes.astype(float), ends[middle], blends_rad, task_bits
+    return Outlook(0, *now, *future, system_of(scenario).services[None])
 
 
 def _spread(last: int, count: int) -> NDArray[np.int64]:
@@ -100,17 +107,24 @@ def _commands(pilot: Pilot, simulation: Simulation, seed: int) -> FloatArray:
     simulation.begin({0: seed})
     view = EpisodeView(simulation)
     pilot.begin_episode(view)
-    wanted_mps = np.empty((simulation.scenario.time.slots, 3))
+    wanted_mps = np.empty((simulation.scenario.time.slots, simulation.layout.uavs, 3))
     for row in wanted_mps:
         row[:] = pilot.steer()
         simulation.step(view.to_action(Decision(row))[None])
     return wanted_mps
 
 
+def _starts(
+    system: System, paths: list[FloatArray], fresh: bool, evaluations: int, own: Outlook
+) -> list[tuple[FloatArray, int]]:
+    more = guesses(system, own, len(paths[0])) if fresh else ()
+    return [(path, evaluations) for path in (*(path[:, own.uav] for path in paths), *more)]
+
+
 def plan(
     scenario: Scenario, seed: int, rivals: Iterable[Pilot], traffic: TrafficModel | None = None
 ) -> FloatArray:
-    """(slots, 3) velocity commands that cost no more than any rival's, and as a rule less."""
+    """(slots, UAVs, 3) velocity commands that cost no more than any rival's, and as a rule less."""
     simulation, system = Simulation(scenario, "motion", traffic=traffic), system_of(scenario)
     episode, slots = draw_episode(scenario, seed, traffic), scenario.time.slots
 
@@ -124,30 +138,40 @@ def plan(
             if problem.queued
             else episode.task_bits
         )
-        cost_j = best["cost_j"].sum() + problem.flight_j.sum()
-        return _Candidate(cost_j, wanted_mps, path.velocity_mps, np.array(bits))
+        cost_j = best["cost_j"].sum() + problem.flight_j.sum() + problem.separation_j
+        flown_mps = path.velocity_mps.reshape(wanted_mps.shape)
+        return _Candidate(cost_j, wanted_mps, flown_mps, np.array(bits))
 
     candidates = sorted(
         (priced(_commands(r, simulation, seed)) for r in rivals), key=lambda c: c.cost_j
     )
-    if slots > 1:
-        paths = [candidate.velocity_mps for candidate in candidates[:3]]
-        first_mps, served = paths[0][0], smoothed(scenario, episode)
-        paths += guesses(system, _outlook(scenario, episode, first_mps, 1), slots)
+
+    def search(paths: list[FloatArray], stages: Sequence[_Stage]) -> None:
+        served = smoothed(scenario, episode)
         # Larger fleets cost more to evaluate, and average out the noise that samples are for.
-        thrift = min(1.0, math.sqrt(3 / scenario.vehicles.count))
-        for stage in _SKYLINE_STAGES if scenario.radio.blockage else _STAGES:
-            outlook = _outlook(scenario, served, first_mps, stage.samples, stage.blend_rad)
+        thrift = min(1.0, math.sqrt(3 * scenario.uav.count / scenario.vehicles.count))
+        for stage in stages:
+            outlook = _outlook(scenario, served, paths[0][0], stage.samples, stage.blend_rad)
             knots = _spread(
                 slots - 1, max(stage.knots, min(slots * stage.knots // 100, 20 * stage.knots))
             )
-            effort = round(stage.evaluations * thrift), stage.stiffness
-            found = [
-                improve(system, outlook, knots, path, *effort) for path in paths[: stage.paths]
-            ]
-            paths = [path.velocity_mps for path in sorted(found, key=lambda path: path.cost_j)]
+            effort = round(stage.evaluations * thrift)
+            starts = functools.partial(
+                _starts, system, paths[: stage.paths], not stage.paths, effort
+            )
+            paths = improve_all(system, outlook, knots, paths[0], starts, stage.stiffness)
             candidates.append(priced(np.concatenate([paths[0][1:], paths[0][-1:]])))
             served = dataclasses.replace(episode, task_bits=candidates[-1].task_bits)
+
+    if slots > 1:
+        stages = _SKYLINE_STAGES if scenario.radio.blockage else _STAGES
+        if scenario.uav.count > 1:
+            # Paths and the association take turns, and where they settle depends on the start.
+            for candidate in candidates[:_TEAM_STARTS]:
+                search([candidate.velocity_mps], [stages[0], *[stages[0]._replace(paths=1)] * 3])
+            candidates.sort(key=lambda c: c.cost_j)
+            stages = (*stages[1:], stages[-1])
+        search([candidate.velocity_mps for candidate in candidates[:3]], stages)
     return min(candidates, key=lambda candidate: candidate.cost_j).wanted_mps
 
 

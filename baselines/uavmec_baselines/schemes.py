@@ -1,5 +1,8 @@
 """Policies that fly the scenario's own path and split by a rule, and the random policy."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from uavmec_baselines.pilots import Baseline
@@ -8,10 +11,10 @@ from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
+from uavmec_gym.solver.association import seated
 from uavmec_gym.solver.equal_shares import equal_shares
 from uavmec_gym.solver.problem import Problem
 from uavmec_gym.solver.slot import optimal_allocations
-from uavmec_gym.types import FloatArray
 
 
 class FixedSplit(Baseline):
@@ -22,8 +25,10 @@ class FixedSplit(Baseline):
 
     def decide(self) -> Decision:
         """The shares of what this slot serves."""
-        bits, own_mps = self.view.pace_bits, self.view.episode.uav_velocity_mps
-        return Decision(own_mps, self.local_share * bits, self.uav_share * bits)
+        view, bits = self.view, self.view.pace_bits
+        chosen = view.oracle_decision().association if view.layout.uavs > 1 else None
+        shares = self.local_share * bits, self.uav_share * bits
+        return Decision(view.episode.uav_velocities_mps, *shares, association=chosen)
 
 
 class NonOptimized(Baseline):
@@ -34,9 +39,11 @@ class NonOptimized(Baseline):
     def decide(self) -> Decision:
         """`equal_shares` for this slot."""
         view = self.view
-        services = system_of(view.scenario).services
-        problem = Problem(services, view.task_bits[None], view.channel_gains[None], np.zeros(1))
-        return decision_of(equal_shares(problem)[0], view.episode.uav_velocity_mps)
+        system, own_mps = system_of(view.scenario), view.episode.uav_velocity_mps
+        problem = Problem(
+            system.services, view.task_bits[None], view.channel_gains[None], np.zeros(1)
+        )
+        return decision_of(system, system.services, equal_shares(problem)[0], own_mps)
 
 
 class SingleRoute(Baseline):
@@ -49,9 +56,7 @@ class SingleRoute(Baseline):
     def _serve(self, scenario: Scenario) -> None:
         if self._route not in scenario.offload.routes:
             raise UavMecError(f"the route '{self._route}' is not in this scenario's offload.routes")
-        self._services = system_of(
-            load_scenario(scenario, {"offload.routes": self._route})
-        ).services
+        self._system = system_of(load_scenario(scenario, {"offload.routes": self._route}))
 
     def begin_episode(self, view: EpisodeView) -> None:
         """Take the constants of the env's scenario."""
@@ -61,10 +66,10 @@ class SingleRoute(Baseline):
     def decide(self) -> Decision:
         """The optimum of this slot on the one route."""
         view = self.view
-        allocations = optimal_allocations(
-            self._services, view.channel_gains[None], view.task_bits[None], may_miss=True
-        )
-        return decision_of(allocations[0], view.episode.uav_velocity_mps)
+        slot = view.channel_gains[None], view.task_bits[None]
+        services = seated(self._system, *slot)[0]
+        best = optimal_allocations(services, *slot, may_miss=True)[0]
+        return decision_of(self._system, services, best, view.episode.uav_velocities_mps)
 
 
 class Random:
@@ -73,8 +78,10 @@ class Random:
     def begin_episode(self, view: EpisodeView) -> None:
         """Seed the actions."""
         self._rng = np.random.default_rng([view.episode.seed, 1])
-        self._size = view.layout.action_size
+        self._layout = view.layout
 
-    def __call__(self, observation: object) -> FloatArray:
+    def __call__(self, observation: object) -> Any:
         """The next action."""
-        return self._rng.uniform(-1, 1, self._size)
+        if choices := self._layout.choices:
+            return self._rng.integers(math.prod(choices))
+        return self._rng.uniform(-1, 1, self._layout.action_size)

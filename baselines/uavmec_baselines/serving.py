@@ -5,6 +5,7 @@ import numpy as np
 from uavmec_baselines.pilots import OwnPath
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.physics.system import system_of
+from uavmec_gym.solver.association import seated
 from uavmec_gym.solver.problem import build_problem, flown_path
 from uavmec_gym.solver.schedule import best_schedule
 from uavmec_gym.solver.supply import supply
@@ -24,9 +25,10 @@ def foreseen_bits(view: EpisodeView, wanted_mps: FloatArray | None = None) -> Fl
 
 def drift_bits(view: EpisodeView, weight_j_per_bit2: float) -> FloatArray | None:
     """Lyapunov's drift-plus-penalty: serve what pays at a price in proportion to the backlog."""
-    services, gains, queues = system_of(view.scenario).services, view.channel_gains, view.queue_bits
+    gains, queues = view.channel_gains, view.queue_bits
     if queues.shape[1] == 1:
         return None
+    services = seated(system_of(view.scenario), gains[None], view.pace_bits[None])[0].ravel()
     prices = weight_j_per_bit2 * queues.sum(axis=1) + services["wait_price_j_per_bit"]
     prices = np.minimum(prices, services["miss_price_j_per_bit"])
     return np.array([supply(s, gains, p, 0.0).bits for s, p in zip(services, prices, strict=True)])

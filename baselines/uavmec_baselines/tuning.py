@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.optimize import minimize, minimize_scalar
 
 from uavmec_baselines.pilots import Follow, Pilot, level_velocity_mps
@@ -17,7 +16,7 @@ from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
-from uavmec_gym.solver.problem import FlightPath, build_problem, flown_path
+from uavmec_gym.solver.problem import FlightPath, build_problem, flown_path, smoothed_bits
 from uavmec_gym.solver.schedule import episode_allocations
 from uavmec_gym.solver.slot import route_demand
 from uavmec_gym.solver.split import Demand
@@ -35,21 +34,17 @@ def oracle_cost_j(scenario: Scenario, episode: Episode, path: FlightPath) -> flo
     """The exact cost of an episode on `path`, with oracle splits."""
     problem = build_problem(scenario, episode, path)
     allocations = episode_allocations(problem, may_miss=True)
-    return float(allocations["cost_j"].sum() + problem.flight_j.sum())
+    return float(allocations["cost_j"].sum() + problem.flight_j.sum() + problem.separation_j)
 
 
 def smoothed(scenario: Scenario, episode: Episode) -> Episode:
-    """The episode with each task replaced by the mean over the deadline around it."""
-    width = min(scenario.task.deadline_slots, scenario.time.slots)
-    return dataclasses.replace(
-        episode, task_bits=uniform_filter1d(episode.task_bits, width, 0).clip(0)
-    )
+    """The episode with `smoothed_bits` as its tasks."""
+    return dataclasses.replace(episode, task_bits=smoothed_bits(scenario, episode))
 
 
 def _episodes(scenario: Scenario, traffic: TrafficModel | None) -> list[Episode]:
-    count = min(
-        _EPISODES, math.ceil(_VEHICLE_SLOTS / (scenario.time.slots * scenario.vehicles.count))
-    )
+    pairs = scenario.time.slots * scenario.vehicles.count * scenario.uav.count
+    count = min(_EPISODES, math.ceil(_VEHICLE_SLOTS / pairs))
     return [draw_episode(scenario, seed, traffic) for seed in VALIDATION_SEEDS[:count]]
 
 
@@ -154,7 +149,9 @@ def best_shares(scenario: Scenario, traffic: TrafficModel | None = None) -> dict
         def log_cost(roots: FloatArray) -> float:
             local, uav = roots**2
             costs = (
-                _shared_cost_j(p.services, p.gains, p.task_bits, local, uav, allocations)
+                _shared_cost_j(
+                    np.atleast_2d(p.services), p.gains, p.task_bits, local, uav, allocations
+                )
                 for p in problems
             )
             return math.log(sum(costs) + 1e-300)
@@ -183,8 +180,8 @@ def _shared_cost_j(
 ) -> float:
     cost_j = 0.0
     for slot in range(len(task_bits)):
-        for k in range(len(services)):
-            service, bits = services[k], task_bits[slot, k]
+        for k, service in enumerate(services[slot % len(services)]):
+            bits = task_bits[slot, k]
             local = min(local_share * bits, service.local_cap_bits)
             uav = min(uav_share * bits, bits - local, service.uav_cap_bits)
             grsu = min(bits - local - uav, service.grsu_cap_bits)

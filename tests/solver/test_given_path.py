@@ -6,7 +6,7 @@ import pytest
 
 from uavmec_gym import UavMecError, load_scenario, solve, write_trace
 from uavmec_gym.cli.main import main
-from uavmec_gym.solver.given_path import read_flight
+from uavmec_gym.solver.given_path import read_flights
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def test_table_ones_path_as_two_rows_gives_the_reference_values(path_file, end_s
 def test_each_slots_velocity_leads_to_the_next_position_round_a_corner(path_file):
     file = path_file([[0, 0, 0], [0.3, 3, 0], [0.6, 3, 3]], "time,x,y")
     scenario = load_scenario("paper", {"time.slots": 3, "uav.altitude_m": 25})
-    path, _ = read_flight(scenario, file, None)
+    path, _ = read_flights(scenario, [file], None)
     np.testing.assert_allclose(path.position_m, [[0, 0, 25], [2, 0, 25], [3, 1, 25]])
     np.testing.assert_allclose(path.velocity_mps, [[10, 0, 0], [5, 5, 0], [0, 10, 0]], atol=1e-9)
 
@@ -61,7 +61,7 @@ def test_a_doubt_is_a_warning_and_stays_in_the_solution(path_file):
 def test_a_flight_in_degrees_lies_on_the_map_of_a_trace_in_degrees(path_file, tmp_path):
     trace = write_trace(tmp_path / "car.csv", time_s=[0, 1], lon_deg=8, lat_deg=[45, 45.0001])
     file = path_file([[t, 8, 45.001, 30] for t in (0, 20)], "time,lon,lat,height")
-    path, _ = read_flight(load_scenario("highway", {"traffic.file": trace}), file, None)
+    path, _ = read_flights(load_scenario("highway", {"traffic.file": trace}), [file], None)
     np.testing.assert_allclose(path.position_m[0], [0, 111.13, 30], atol=0.01)
 
 

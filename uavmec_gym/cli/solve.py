@@ -34,8 +34,11 @@ def command(
     assignments: Set = None,
     seed: Annotated[int, typer.Option(help="The episode, if the scenario draws one.")] = 0,
     path: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Fly this table of time, x, y and z, or flight log."),
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Fly this table of time, x, y and z, or flight log. Repeat it for each UAV.",
+        ),
     ] = None,
     path_assignments: Annotated[
         list[str] | None,
@@ -116,7 +119,7 @@ def command(
 
 
 def _say_how_the_path_was_read(solution: "Solution") -> None:
-    if path := solution.path:
+    for path in (solution.path, *solution.path.get("others", ())) if solution.path else ():
         lines = [f"{path['file']} was read as:"]
         lines += [f"  {label:<13}{text}" for label, text in path["read_as"].items()]
         print(*lines, *(f"warning: {w}" for w in path["warnings"]), sep="\n", file=sys.stderr)

@@ -8,10 +8,12 @@ from uavmec_gym.envs.layout import FULL, SPLIT
 from uavmec_gym.envs.queueing import due_bits
 from uavmec_gym.errors import ActionError
 from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.seating import range_m
+from uavmec_gym.physics.system import System
 from uavmec_gym.physics.vectors import Vector
 from uavmec_gym.solver.slot import route_demand
 from uavmec_gym.solver.split import Demand
-from uavmec_gym.types import FloatArray, Record
+from uavmec_gym.types import FloatArray, Indices, Record, Records
 
 FULL_SIZE, _QUEUED_SIZE = len(FULL), len(SPLIT) + 1
 
@@ -52,6 +54,19 @@ def wanted_velocity_mps(uav: Record, action: FloatArray) -> Vector:
     """The velocity that the motion part asks for. The cube keeps noise from costing climbs."""
     top_mps = uav.max_speed_mps
     return top_mps * action[0], top_mps * action[1], uav.max_climb_mps * action[2] ** 3
+
+
+@kernel
+def chosen_uavs(
+    system: System, flights: Records, ends: Records, claims: FloatArray, out: Indices
+) -> None:
+    """Each vehicle goes to the UAV with the highest claim; of equal ones, to the nearest."""
+    for k in range(len(out)):
+        best = (-2.0, 0.0)
+        for u in range(len(flights)):
+            offer = claims[k * len(flights) + u], -range_m(system, flights, ends, u, k)
+            if offer > best:
+                best, out[k] = offer, u
 
 
 @kernel

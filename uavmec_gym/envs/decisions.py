@@ -14,8 +14,10 @@ from uavmec_gym.envs.queueing import due_bits
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.errors import ActionError
 from uavmec_gym.physics.computing import ALLOCATION
+from uavmec_gym.physics.system import System
+from uavmec_gym.solver.association import association_of
 from uavmec_gym.solver.timing import serve
-from uavmec_gym.types import FloatArray, Records
+from uavmec_gym.types import FloatArray, Indices, Records
 
 # A share of the task below this is rounding.
 _NOTICEABLE = 1e-3
@@ -26,12 +28,13 @@ class Decision:
     """One slot's decision in physical units. A mode needs only the parts that it controls.
 
     Attributes:
-        velocity_mps: (3,), the velocity to steer toward for the next slot.
+        velocity_mps: (3,) or (UAVs, 3), the velocity to steer toward for the next slot.
         local_bits: (vehicles,), computed on board.
         uav_bits: (vehicles,), computed by the UAV.
         grsu_bits: (vehicles,), relayed. Read in `full` mode only; otherwise it is the rest.
         time_s: (vehicles, 4), for uplink, relay, the UAV's results and the GRSU's. `full` only.
         serve_bits: (vehicles,), taken from each queue and split as above. None: at an even pace.
+        association: (vehicles,), the UAV that serves each, counted from 0. None: the nearest.
     """
 
     velocity_mps: ArrayLike | None = None
@@ -40,38 +43,44 @@ class Decision:
     grsu_bits: ArrayLike | None = None
     time_s: ArrayLike | None = None
     serve_bits: ArrayLike | None = None
+    association: ArrayLike | None = None
 
 
 def decision_of(
-    allocations: Records, velocity_mps: FloatArray, serve_bits: FloatArray | None = None
+    system: System, services: Records, allocations: Records, velocity_mps: FloatArray
 ) -> Decision:
     """The decision that carries out one slot's (vehicles,) of `ALLOCATION`."""
     parts = (allocations[name] for name in ("local_bits", "uav_bits", "grsu_bits", "time_s"))
-    return Decision(velocity_mps, *parts, serve_bits=serve_bits)
+    association = association_of(system, services.ravel()) if len(system.uavs) > 1 else None
+    return Decision(np.squeeze(velocity_mps), *parts, association=association)
 
 
 def to_decision(simulation: Simulation, env: int, action: Any) -> Decision:
     """The decision that `action` stands for in this env's slot."""
     system, layout = simulation.system, simulation.continuous_layout
     action = simulation.checked(action, env)[0]
-    velocity_mps = (
-        np.array(wanted_velocity_mps(system.uav, action)) if layout.motion_actions else None
-    )
+    velocity_mps = association = None
+    if layout.motion_actions:
+        motions = action[: layout.splits.start].reshape(layout.uavs, -1)
+        velocity_mps = np.squeeze([wanted_velocity_mps(system.uav, part) for part in motions])
     if not layout.vehicle_actions:
         return Decision(velocity_mps)
     queues, slots_left = simulation.queues(env)
-    parts = action[len(layout.motion_actions) :].reshape(layout.vehicles, -1)
+    parts = action[layout.splits].reshape(layout.vehicles, -1)
     rows = zip(queues, simulation.batch.pace_bits[env], parts, strict=True)
     bits = np.array([chosen_bits(queue, slots_left, pace, part) for queue, pace, part in rows])
-    caps_bits = np.array(list(map(chosen_demand, system.services, bits, parts)))[:, 1:4]
+    if layout.uavs > 1:
+        association = simulation.uavs_by_claims(env, action[layout.claims])
+    services = simulation.services(env, bits, association)
+    caps_bits = np.array(list(map(chosen_demand, services, bits, parts)))[:, 1:4]
     local_bits, uav_bits, grsu_bits = np.minimum(caps_bits.T, bits)
     time_s = None
     if layout.vehicle_actions == FULL:
         time_s = np.empty((layout.vehicles, 4))
-        for k, service in enumerate(system.services):
+        for k, service in enumerate(services):
             chosen_times(service, uav_bits[k], parts[k], time_s[k])
     serve_bits = bits if queues.shape[1] > 1 else None
-    return Decision(velocity_mps, local_bits, uav_bits, grsu_bits, time_s, serve_bits)
+    return Decision(velocity_mps, local_bits, uav_bits, grsu_bits, time_s, serve_bits, association)
 
 
 def to_action(simulation: Simulation, env: int, decision: Decision) -> Any:
@@ -79,23 +88,40 @@ def to_action(simulation: Simulation, env: int, decision: Decision) -> Any:
     uav, layout = simulation.system.uav, simulation.continuous_layout
     action = np.empty(layout.action_size)
     if layout.motion_actions:
-        velocity_mps = part_of(decision, "velocity_mps", (3,))
-        top_mps = max(uav["max_speed_mps"], *np.abs(velocity_mps[:2]))
-        action[:2] = velocity_mps[:2] / top_mps
-        action[2] = np.cbrt(
-            velocity_mps[2] / max(uav["max_climb_mps"], abs(velocity_mps[2]), 1e-300)
-        )
+        wanted = part_of(decision, "velocity_mps", (layout.uavs, 3)).tolist()
+        for u, (x, y, z) in enumerate(wanted):
+            top_mps = max(uav["max_speed_mps"], abs(x), abs(y))
+            climb = np.cbrt(z / max(uav["max_climb_mps"], abs(z), 1e-300))
+            action[3 * u : 3 * u + 3] = x / top_mps, y / top_mps, climb
     if layout.vehicle_actions:
-        parts = action[len(layout.motion_actions) :].reshape(layout.vehicles, -1)
-        _write_splits(simulation, env, decision, parts)
+        association = association_in(simulation, env, decision)
+        if association is not None:
+            action[layout.claims] = 2 * np.eye(layout.uavs)[association].ravel() - 1
+        services = simulation.services(env, simulation.batch.pace_bits[env], association)
+        parts = action[layout.splits].reshape(layout.vehicles, -1)
+        _write_splits(simulation, env, decision, services, parts)
     if simulation.layout.choices:
         return nearest_choice(uav, simulation.flights(env)["velocity_mps"][0], action)
     return action
 
 
-def _write_splits(simulation: Simulation, env: int, decision: Decision, parts: FloatArray) -> None:
-    services, count = simulation.system.services, len(parts)
-    queues, slots_left = simulation.queues(env)
+def association_in(simulation: Simulation, env: int, decision: Decision) -> Indices | None:
+    """A decision's association, checked. One UAV has none."""
+    layout = simulation.layout
+    if decision.association is None:
+        return simulation.uavs_by_claims(env) if layout.uavs > 1 else None
+    chosen = part_of(decision, "association", (layout.vehicles,))
+    if not np.isin(chosen, range(layout.uavs)).all():
+        raise ActionError(
+            f"Decision.association holds whole numbers from 0 to {layout.uavs - 1}; got {chosen}"
+        )
+    return np.array(chosen, np.int64) if layout.uavs > 1 else None
+
+
+def _write_splits(
+    simulation: Simulation, env: int, decision: Decision, services: Records, parts: FloatArray
+) -> None:
+    count, (queues, slots_left) = len(parts), simulation.queues(env)
     bits, names = queues.sum(axis=1), simulation.continuous_layout.vehicle_actions
     if "serve_share" in names:
         due = np.array([due_bits(queue, slots_left, 1) for queue in queues])

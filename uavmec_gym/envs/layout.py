@@ -25,6 +25,9 @@ VEHICLE_FEATURES = (
     *("task", "mean_task", "load", "low_power_load", "uav_load"),
     *("local_room", "local_energy", "uav_room", "uav_energy", "output_ratio", "weight"),
 )
+# With several UAVs, these come before the links' features.
+_TEAM_FEATURES = (*(f"neighbour_{name}" for name in _PLACE), "served_share")
+_PAIR_FEATURES = ("served", "rival_range")
 _SKY_FEATURES = ("sky_margin", "skyline")
 _QUEUE_FEATURES = ("backlog", "due", "due_soon", "pace")
 
@@ -49,7 +52,9 @@ class Layout:
 
     An observation is the `scene_features`, then the `vehicle_features` of each vehicle in turn.
     An action is the `motion_actions`, then the `vehicle_actions` of each vehicle in turn.
-    In `binary` those are the digits of one whole number, in the bases `choices`.
+    With several UAVs, an observation is that of each UAV in turn. An action is each one's motion,
+    then the vehicles' parts, and then for each vehicle a claim by each UAV: the highest serves it.
+    In `binary` the parts are the digits of one whole number, in the bases `choices`.
     """
 
     control: str
@@ -58,16 +63,29 @@ class Layout:
     vehicle_actions: tuple[str, ...]
     scene_features: tuple[str, ...]
     vehicle_features: tuple[str, ...]
+    uavs: int = 1
 
     @property
     def observation_size(self) -> int:
         """The length of an observation."""
-        return len(self.scene_features) + self.vehicles * len(self.vehicle_features)
+        return self.uavs * (len(self.scene_features) + self.vehicles * len(self.vehicle_features))
 
     @property
     def action_size(self) -> int:
         """The length of an action."""
-        return len(self.motion_actions) + self.vehicles * len(self.vehicle_actions)
+        return self.claims.stop
+
+    @property
+    def splits(self) -> slice:
+        """Where the vehicles' parts are in an action."""
+        first = self.uavs * len(self.motion_actions)
+        return slice(first, first + self.vehicles * len(self.vehicle_actions))
+
+    @property
+    def claims(self) -> slice:
+        """Where the (vehicles, UAVs) claims are in an action. One UAV and `motion` have none."""
+        count = self.vehicles * self.uavs if self.uavs > 1 and self.vehicle_actions else 0
+        return slice(self.splits.stop, self.splits.stop + count)
 
     @property
     def choices(self) -> tuple[int, ...]:
@@ -83,8 +101,10 @@ class Layout:
         ):
             return None
         scene = len(self.scene_features)
-        starts = range(scene, self.observation_size, len(own))
-        return [*range(scene), *(start + own.index(name) for start in starts for name in wanted)]
+        view = self.observation_size // self.uavs
+        starts = range(scene, view, len(own))
+        one = [*range(scene), *(start + own.index(name) for start in starts for name in wanted)]
+        return [uav * view + place for uav in range(self.uavs) for place in one]
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON holds them."""
@@ -111,9 +131,18 @@ def layout_of(scenario: Scenario, control: str) -> Layout:
             f"control='binary' has 5 × 3^K actions, and takes {_MOST_BINARY_VEHICLES} vehicles at "
             "most; lower vehicles.count, or use joint with offload.whole_tasks=true"
         )
+    uavs, scene = scenario.uav.count, SCENE_FEATURES
+    if control == "binary" and uavs > 1:
+        raise UavMecError(
+            "control='binary' is for uav.count=1; use joint with offload.whole_tasks=true"
+        )
     motion, each = _ACTIONS[control]
     each += ("serve_share",) * (queued and each == SPLIT)
     features = (
         VEHICLE_FEATURES + _SKY_FEATURES * bool(scenario.radio.blockage) + _QUEUE_FEATURES * queued
     )
-    return Layout(control, vehicles, motion, each, SCENE_FEATURES, features)
+    if uavs > 1:
+        links = features.index(_MODES[0])
+        scene = (*scene[: -len(_MODES)], *_TEAM_FEATURES, *scene[-len(_MODES) :])
+        features = (*features[:links], *_PAIR_FEATURES, *features[links:])
+    return Layout(control, vehicles, motion, each, scene, features, uavs)

@@ -1,22 +1,24 @@
 """Write the account of a slot that has just been played."""
 
-from uavmec_gym.envs.state import Batch
+from uavmec_gym.envs.state import Batch, Network
 from uavmec_gym.physics.blockage import sky_margin_rad
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import GRSU_RESULT, RELAY, UAV_RESULT, UPLINK
-from uavmec_gym.physics.flight import STEADY, flight_cost_j, flight_power_w
+from uavmec_gym.physics.flight import STEADY, flight_cost_j, flight_power_w, own_separation_j
 from uavmec_gym.physics.system import System
 from uavmec_gym.physics.vectors import load, minus
 from uavmec_gym.solver.delay import least_window_s
-from uavmec_gym.types import Record
+from uavmec_gym.types import Record, Records
 
 
 @kernel
-def book_slot(system: System, batch: Batch, env: int) -> None:
+def book_slot(
+    system: System, batch: Batch, network: Network | None, services: Records, env: int
+) -> None:
     """Add the allocations and the flight to the env's ledger."""
     slot, ledger, all_served_bits = batch.slot[env], batch.ledgers[env], 0.0
     for k in range(len(system.services)):
-        service, own = system.services[k], batch.allocations[env, k]
+        service, own = services[k], batch.allocations[env, k]
         _book_vehicle(service, batch.task_bits[env, slot, k], own, ledger)
         ledger.oracle_cost_j += batch.oracle_allocations[env, k].cost_j
         tccd_s = least_window_s(service, batch.gains[env], own.uav_bits, own.grsu_bits)
@@ -42,6 +44,10 @@ def book_slot(system: System, batch: Batch, env: int) -> None:
         power_w = flight_power_w(uav, *motion)
         ledger.flight_j += uav.weight * uav.slot_s * power_w
         ledger.uav_unweighted_j += uav.slot_s * power_w
+        if network is not None:
+            separation_j = own_separation_j(uav, batch.flights[env, slot], u)
+            network.path_j[env, u] = uav.weight * uav.slot_s * power_w + separation_j
+            ledger.separation_cost_j += separation_j
         if uav.per_gravity_s2_per_m > 0:
             ledger.turning_j += (
                 uav.weight * uav.slot_s * (power_w - flight_power_w(uav, motion[0], STEADY))
@@ -49,7 +55,7 @@ def book_slot(system: System, batch: Batch, env: int) -> None:
         ledger.reference_cost_j += flight_cost_j(
             uav, load(other.velocity_mps), load(other.acceleration_mps2)
         )
-    ledger.cost_j += ledger.flight_j
+    ledger.cost_j += ledger.flight_j + ledger.separation_cost_j
 
 
 @kernel

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_gym.envs.queueing import due_bits
-from uavmec_gym.envs.state import Batch
+from uavmec_gym.envs.state import Batch, Network
 from uavmec_gym.physics.blockage import OPEN_RAD, sky_margin_rad
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import RELAY, UPLINK, computing_j
+from uavmec_gym.physics.seating import members, relay_of, seat
 from uavmec_gym.physics.system import System
 from uavmec_gym.physics.vectors import Vector, load, minus, norm
 from uavmec_gym.solver.dual import route_s_per_bit
@@ -26,19 +27,29 @@ Features = NDArray[np.float32]
 
 
 @kernel
-def observe(system: System, batch: Batch, env: int) -> None:
+def observe(system: System, batch: Batch, network: Network | None, env: int) -> None:
     """Write one env's observation. After the last slot it is that slot's, with no time left."""
-    slot, slots, out = batch.slot[env], batch.task_bits.shape[1], batch.observations[env]
+    size = batch.observations.shape[1] // len(system.uavs)
+    for u in range(len(system.uavs)):
+        _observe(system, batch, network, env, u, batch.observations[env, u * size :])
+
+
+@kernel
+def _observe(
+    system: System, batch: Batch, network: Network | None, env: int, u: int, out: Features
+) -> None:
+    """UAV u's part. It sees each vehicle as if it served it, with an even share of the others."""
+    slot, slots = batch.slot[env], batch.task_bits.shape[1]
     out[0] = 1 - slot / slots
     if slot == slots:
         return
-    # The scene is that of the first vehicle's relay link and the UAV at its end.
-    gains, first = batch.gains[env], system.services[0]
+    gains, flights, services = batch.gains[env], batch.flights[env, slot], system.services
+    if network is not None:
+        services, relay = network.services[env], relay_of(system, gains, u)
+        for k in range(len(services)):
+            seat(system, k, relay, 0, services)
+    uav, flight, first = system.uavs[u], flights[u], services[0]
     relay = first.link[RELAY]
-    uav, flight = (
-        system.uavs[system.links[relay].uav],
-        batch.flights[env, slot, system.links[relay].uav],
-    )
     top_mps, uav_m, uav_mps = uav.max_speed_mps, load(flight.position_m), load(flight.velocity_mps)
     unit_m = _UNIT_SHARE * top_mps * slots * uav.slot_s
     at = _put(out, 1, uav_mps[0] / top_mps)
@@ -47,12 +58,19 @@ def observe(system: System, batch: Batch, env: int) -> None:
     at = _put(out, at, _level_speed(uav_mps) / top_mps)
     at = _put(out, at, math.log(uav_m[2] / uav.start_altitude_m))
     at = _put_place(out, at, minus(load(batch.ends[env, slot, relay].position_m), uav_m), unit_m)
+    if network is not None and len(flights) > 1:
+        at = _put_place(out, at, _nearest_other_m(flights, u, uav_m), unit_m)
+        at = _put(out, at, members(network.association[env], u) * len(flights) / len(services))
     at = _put_modes(out, at, first, RELAY, gains)
-    for k in range(len(system.services)):
-        service = system.services[k]
+    for k in range(len(services)):
+        service = services[k]
         track = batch.ends[env, :, service.link[UPLINK]]
         at = _put_place(out, at, minus(load(track[slot].position_m), uav_m), unit_m)
         at = _put_motion(out, at, uav, track, slot)
+        if network is not None and len(flights) > 1:
+            at = _put(out, at, 1.0 if network.association[env, k] == u else 0.0)
+            rival_m = norm(_nearest_other_m(flights, u, load(track[slot].position_m)))
+            at = _put(out, at, math.log(rival_m / unit_m) / 2)
         at = _put_modes(out, at, service, UPLINK, gains)
         mean_bits = batch.arrived_bits[env, k] / (slot + 1)
         queue, band_bits = batch.queues[env, k], service.bps_per_nat * service.window_s
@@ -68,6 +86,17 @@ def observe(system: System, batch: Batch, env: int) -> None:
             for within in (len(queue), 1, (len(queue) + 1) // 2):
                 at = _put(out, at, math.log(1 + due_bits(queue, slots - slot, within) / band_bits))
             at = _put(out, at, math.log(1 + pace / band_bits))
+
+
+@kernel
+def _nearest_other_m(flights: Records, u: int, from_m: Vector) -> Vector:
+    """The way from a place to the nearest UAV but u."""
+    best_m = (math.inf, 0.0, 0.0)
+    for other in range(len(flights)):
+        offset_m = minus(load(flights[other].position_m), from_m)
+        if other != u and norm(offset_m) < norm(best_m):
+            best_m = offset_m
+    return best_m
 
 
 @kernel
@@ -88,7 +117,7 @@ def _put_place(out: Features, at: int, offset_m: Vector, unit_m: float) -> int:
     scale = math.log(1 + length) / (length * unit_m)
     at = _put(out, at, offset_m[0] * scale)
     at = _put(out, at, offset_m[1] * scale)
-    return _put(out, at, math.log(norm(offset_m) / unit_m) / 2)
+    return _put(out, at, math.log(max(norm(offset_m), 1e-9) / unit_m) / 2)
 
 
 @kernel

@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from uavmec_gym.envs.actions import checked_actions
+from uavmec_gym.envs.agent_parts import EqualUavs, Parts, UavAndVehicles
 from uavmec_gym.envs.binary import checked_choices
 from uavmec_gym.envs.observations import BOUND
 from uavmec_gym.envs.single import Observation, UavMecEnv
@@ -26,6 +27,7 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
     | `uav` | `split` | the motion | everything | `flight_j` |
     | `vehicle_0`, ... | `motion` | its own part | the scene and itself | serving its task |
 
+    With several UAVs the agents are `uav_0`, `uav_1` and so on, with equal spaces: see `EqualUavs`.
     Each agent's info holds the whole ledger too. `state()` is the single env's observation.
     """
 
@@ -34,13 +36,9 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(self, env: UavMecEnv) -> None:
         self._env, self.view, self.render_mode = env, env.view, env.render_mode
         self.scenario, self.metadata = env.scenario, self.metadata | env.metadata
-        self.layout = layout = env.layout
-        motion, each = len(layout.motion_actions), len(layout.vehicle_actions)
-        self._vehicles = [f"vehicle_{k}" for k in range(layout.vehicles)] if each else []
-        self._seen = {"uav": np.arange(layout.observation_size)} if motion else {}
-        scene, block = len(layout.scene_features), len(layout.vehicle_features)
-        for k, agent in enumerate(self._vehicles):
-            self._seen[agent] = np.r_[:scene, scene + k * block : scene + (k + 1) * block]
+        self.layout = env.layout
+        self._parts: Parts = (EqualUavs if env.layout.uavs > 1 else UavAndVehicles)(env._simulation)
+        self._seen, self.action_spaces = self._parts.seen, self._parts.action_spaces
         self._state: Observation | None = None
         self.possible_agents = list(self._seen)
         self.agents: list[str] = []
@@ -49,11 +47,6 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
             agent: spaces.Box(-BOUND, BOUND, seen.shape, np.float32)
             for agent, seen in self._seen.items()
         }
-        self.action_spaces: dict[str, spaces.Space[Any]] = {
-            agent: spaces.Box(-1.0, 1.0, (motion if agent == "uav" else each,), np.float32)
-            for agent in self._seen
-        }
-        self.action_spaces |= zip(self._seen, map(spaces.Discrete, layout.choices), strict=False)
 
     @property
     def reward_scale_j(self) -> float:
@@ -84,10 +77,7 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
         if not agents:
             raise ResetNeeded("the episode is over or has not begun; call reset() before step()")
         observation, reward, ended, cut, ledger = self._env.step(self._joined(actions))
-        own_j = dict(
-            zip(self._vehicles, self.view.last_allocation["cost_j"].tolist(), strict=False)
-        )
-        own_j["uav"] = ledger["flight_j"]
+        own_j = dict(zip(agents, self._parts.own_costs_j(), strict=True))
         if ended:
             self.agents = []
         return (
@@ -118,8 +108,7 @@ class UavMecParallelEnv(ParallelEnv):  # type: ignore[misc]
                     parts.append(checked_actions(actions[agent], space.shape or ()))
             except ActionError as error:
                 raise ActionError(f"{agent}: {error}") from None
-        choices = self.layout.choices
-        return np.ravel_multi_index(parts, choices) if choices else np.concatenate(parts)
+        return self._parts.joined(parts)
 
     def state(self) -> Observation:
         """The single env's observation, for a central critic."""

@@ -10,26 +10,25 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from uavmec_gym.envs.actions import checked_actions
+from uavmec_gym.envs.actions import checked_actions, chosen_uavs
 from uavmec_gym.envs.binary import checked_choices, joint_actions
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.envs.observations import BOUND
-from uavmec_gym.envs.state import LEDGER, LEDGER_KEYS, Batch, SlotCosts
+from uavmec_gym.envs.state import LEDGER, LEDGER_KEYS, Batch, Network, SlotCosts
 from uavmec_gym.envs.stepping import FRESH, step_envs
 from uavmec_gym.envs.threads import map_threads, usable_cores
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.channel import END
-from uavmec_gym.physics.computing import ALLOCATION
+from uavmec_gym.physics.computing import ALLOCATION, SERVICE
 from uavmec_gym.physics.flight import FLIGHT, STEADY, legal_climb_mps
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
+from uavmec_gym.solver.association import seated
 from uavmec_gym.solver.problem import FlightPath, build_problem, link_ends
 from uavmec_gym.solver.schedule import episode_allocations
 from uavmec_gym.traffic.episodes import Episode, draw_episode
 from uavmec_gym.traffic.tracks import TrafficModel
-from uavmec_gym.types import FloatArray, Records
-
-Indices = NDArray[np.int64]
+from uavmec_gym.types import FloatArray, Indices, Records
 
 MAX_BATCH_BYTES = 8 * 2**30
 # Waking a thread costs about as much as this many links.
@@ -65,7 +64,7 @@ class Simulation:
         self.system = system_of(scenario)
         # As a NumPy integer, the count could overflow in the check of the batch's size.
         envs = int(envs)
-        self.batch = self._empty_batch(envs)
+        self.batch, self.network = self._empty_batch(envs), self._empty_network(envs)
         self.batch.slot[:] = scenario.time.slots
         self.episodes: list[Episode | None] = [None] * envs
         self.all_envs = np.arange(envs, dtype=np.int64)
@@ -102,17 +101,34 @@ class Simulation:
             observations=np.zeros((envs, self.layout.observation_size), np.float32),
         )
 
+    def _empty_network(self, envs: int) -> Network | None:
+        if not self.system.networked:
+            return None
+        each = envs, self.scenario.vehicles.count
+        return Network(
+            association=np.zeros(each, np.int64),
+            chosen=np.zeros(each, np.int64),
+            oracle_association=np.zeros((envs, self.scenario.time.slots, each[1]), np.int64),
+            services=np.zeros(each, SERVICE),
+            oracle_services=np.zeros(each, SERVICE),
+            allocations=np.zeros(each, ALLOCATION),
+            seated_j=np.zeros(each),
+            path_j=np.zeros((envs, len(self.system.uavs))),
+        )
+
+    def _arrays(self) -> list[NDArray[Any]]:
+        return [*self.batch, *(self.network or ())]
+
     def __getstate__(self) -> dict[str, Any]:
         # Copied dtypes are new objects, which numba would look up afresh on every call.
-        state = {name: value for name, value in vars(self).items() if name != "system"}
-        return state | {"batch": [array.tobytes() for array in self.batch]}
+        state = vars(self) | dict.fromkeys(("system", "network"))
+        return state | {"batch": [array.tobytes() for array in self._arrays()]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.system = system_of(self.scenario)
-        self.batch = self._empty_batch(len(self.all_envs))
-        arrays: list[NDArray[Any]] = list(self.batch)
-        for array, data in zip(arrays, state["batch"], strict=True):
+        self.system, envs = system_of(self.scenario), len(self.all_envs)
+        self.batch, self.network = self._empty_batch(envs), self._empty_network(envs)
+        for array, data in zip(self._arrays(), state["batch"], strict=True):
             array[...] = np.frombuffer(data, array.dtype).reshape(array.shape)
 
     def observation_space(self) -> spaces.Space[Any]:
@@ -147,10 +163,11 @@ class Simulation:
             self.episodes[env], batch.slot[env] = episode, FRESH
             batch.ends[env] = link_ends(self.scenario, episode)
             batch.task_bits[env], batch.arrived_bits[env] = episode.task_bits, 0.0
-            start_m, own_mps = episode.uav_start_m, episode.uav_velocity_mps
-            first_mps = (*own_mps[:2], legal_climb_mps(uav, start_m[2], own_mps[2]))
-            batch.flights[env, 0] = batch.reference_flights[env] = (start_m, first_mps, STEADY)
-            batch.own_command_mps[env], batch.queues[env] = own_mps, 0.0
+            batch.own_command_mps[env], batch.queues[env] = episode.uav_velocities_mps, 0.0
+            for u, start_m in enumerate(episode.uav_starts_m.tolist()):
+                x, y, z = batch.own_command_mps[env, u].tolist()
+                first = start_m, (x, y, legal_climb_mps(uav, start_m[2], z)), STEADY
+                batch.flights[env, 0, u] = batch.reference_flights[env, u] = first
         self._run(np.empty(self.action_shape), np.fromiter(seeds, np.int64))
 
     def step(self, actions: Any, envs: Indices | None = None) -> None:
@@ -185,13 +202,27 @@ class Simulation:
             queues[:, 0] = self.batch.task_bits[env, -1]
         return queues, max(int(slots_left), 1)
 
+    def services(self, env: int, bits: FloatArray, association: Indices | None = None) -> Records:
+        """(vehicles,) of `SERVICE` in an env's slot; by default as the oracle seats these bits."""
+        chosen = None if association is None else association[None]
+        return seated(self.system, self.batch.gains[env : env + 1], bits[None], chosen)[0].ravel()
+
+    def uavs_by_claims(self, env: int, claims: FloatArray | None = None) -> Indices:
+        """The association that (vehicles, UAVs) claims give in an env's slot, or the nearest."""
+        slot, shape = min(self.batch.slot[env], self.scenario.time.slots - 1), self.layout
+        claims = np.zeros((shape.vehicles, shape.uavs)) if claims is None else claims
+        chosen, ends = np.zeros(shape.vehicles, np.int64), self.batch.ends[env, slot]
+        chosen_uavs(self.system, self.batch.flights[env, slot], ends, claims.ravel(), chosen)
+        return chosen
+
     def optimum_j(self, env: int) -> float:
-        """The least cost without flight on the path that a finished env has flown."""
+        """The least cost of serving the tasks, on the paths that a finished env has flown."""
         episode, flights = self.episodes[env], self.batch.flights[env]
         if episode is None or not self.done[env]:
             raise UavMecError("an episode's optimum is known once its last slot has been played")
         path = FlightPath(flights["position_m"], flights["velocity_mps"])
-        problem = build_problem(self.scenario, episode, path)
+        best = None if self.network is None else self.network.oracle_association[env]
+        problem = build_problem(self.scenario, episode, path, best)
         return float(episode_allocations(problem, may_miss=True)["cost_j"].sum())
 
     def step_checked(self, actions: FloatArray, envs: Indices | None = None) -> None:
@@ -206,7 +237,7 @@ class Simulation:
             self.threads, len(envs), len(envs) * len(self.system.links) // _LINKS_PER_THREAD
         )
         motion = len(self.continuous_layout.motion_actions)
-        work = functools.partial(step_envs, self.system, self.batch, motion, actions)
+        work = functools.partial(step_envs, self.system, self.batch, self.network, motion, actions)
         if parts <= 1:
             work(envs)
         else:
@@ -217,11 +248,12 @@ class Simulation:
 
     def slot_costs(self) -> SlotCosts:
         """A copy of the last slot's costs."""
-        batch = self.batch
+        batch, network = self.batch, self.network
         parts = (
             batch.regret_j,
             batch.oracle_allocations["cost_j"],
-            batch.ledgers["flight_j"],
+            batch.oracle_allocations["cost_j"] if network is None else network.seated_j,
+            batch.ledgers["flight_j"][:, None] if network is None else network.path_j,
             batch.oracle_allocations["multipliers"][..., 0],
             batch.served_bits[..., :-1].sum(axis=2) * ~self.done[:, None],
             batch.queues[..., 1:].sum(axis=2),
@@ -249,7 +281,9 @@ def _random_regret_j(scenario: Scenario, control: str) -> float:
     """How far random actions are from the reference in a slot, to one significant digit."""
     if scenario.traffic.file is not None:
         # A trace's scale is its scenario's on the highway, whatever form and map the file has.
-        unset = dict.fromkeys(["traffic.file", "uav.start_m", "grsu.position_m"])
+        unset = dict.fromkeys(
+            ["traffic.file", "uav.start_m", "uav.starts_m", "grsu.position_m", "grsu.positions_m"]
+        )
         scenario = load_scenario(scenario, unset | {"traffic.model": "highway"})
     vehicles = scenario.vehicles.count
     slots = min(scenario.time.slots, max(_PROBE_VEHICLE_SLOTS // vehicles, 5))

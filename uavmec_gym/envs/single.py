@@ -35,7 +35,7 @@ def frames_per_second(scenario: Scenario) -> int:
 def snapshot(view: EpisodeView) -> Snapshot:
     """What a picture of this slot shows."""
     played = (view.last_allocation, view.last_oracle_allocation) if view.slot else None
-    uav = view.uav_position_m, view.uav_velocity_mps
+    uav = view.uav_positions_m, view.uav_velocities_mps, view.association, view.relay_grsus
     return Snapshot(view.scenario, view.episode, view.slot, *uav, view.blocked, played)
 
 
@@ -54,7 +54,7 @@ class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
     | `binary` | one of five steps | one of three routes; all in one `Discrete` number |
 
     With a queue, a vehicle's part in `joint` and `split` ends with the share to serve now.
-    `layout` names every number.
+    Several UAVs each have a motion part, and a claim on each vehicle. `layout` names every number.
 
     ## Observations
     In [-5, 5]: `SCENE_FEATURES`, then `VEHICLE_FEATURES` for each vehicle. Blockage and a queue

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_gym.physics.compiled import record_type
-from uavmec_gym.types import FloatArray, Records
+from uavmec_gym.types import FloatArray, Indices, Records
 
 # One slot's account. It is the `info` of a step, and docs/environment.md has each key.
 LEDGER_KEYS = (
@@ -37,6 +37,10 @@ LEDGER_KEYS = (
     "latency_cost_j",
     "wait_cost_j",
     "backlog_bits",
+    "separation_cost_j",
+    "association_loss_j",
+    "oracle_slack_j",
+    "handovers",
 )
 LEDGER = record_type([(key, "f8") for key in LEDGER_KEYS])
 
@@ -64,12 +68,29 @@ class Batch(NamedTuple):
     observations: NDArray[np.float32]  # (envs, size)
 
 
+class Network(NamedTuple):
+    """The rest of the state, where there are several UAVs or GRSUs. The first axis is the env.
+
+    Kernels take None in its place otherwise, and are then compiled without what reads it.
+    """
+
+    association: Indices  # (envs, vehicles): each one's UAV in the last slot; at first the nearest
+    chosen: Indices  # the same: scratch space
+    oracle_association: Indices  # (envs, slots, vehicles), up to the last slot
+    services: Records  # (envs, vehicles) of SERVICE: scratch space, as are the next two
+    oracle_services: Records
+    allocations: Records
+    seated_j: FloatArray  # (envs, vehicles): the last slot with the oracle's splits, on these UAVs
+    path_j: FloatArray  # (envs, UAVs): its flight, and each UAV's part of the separation price
+
+
 class SlotCosts(NamedTuple):
     """The last slot's cost in parts, for trainers that credit each part of an action."""
 
     regret_j: FloatArray  # (envs, vehicles): what each split lost against the oracle's
-    oracle_j: FloatArray  # (envs, vehicles): with the oracle's split, at the same place
-    flight_j: FloatArray  # (envs,)
+    oracle_j: FloatArray  # (envs, vehicles): with the oracle's choices, at the same places
+    seated_j: FloatArray  # (envs, vehicles): with its splits alone
+    path_j: FloatArray  # (envs, UAVs): flight and separation
     # The rest is (envs, vehicles), and is for queues.
     marginal_j_per_bit: FloatArray  # what serving one more bit would have cost
     early_bits: FloatArray  # served before they were due

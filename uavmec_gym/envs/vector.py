@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from uavmec_gym.envs.arguments import PlainSpec, checked_seed
-from uavmec_gym.envs.simulation import Indices, Simulation
+from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.single import (
     Observation,
     UavMecEnv,
@@ -26,6 +26,7 @@ from uavmec_gym.rendering.renderer import Renderer
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 from uavmec_gym.traffic.seeds import draw_training_seed
 from uavmec_gym.traffic.tracks import TrafficModel
+from uavmec_gym.types import Indices
 
 Flags = NDArray[np.bool_]
 

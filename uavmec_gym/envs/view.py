@@ -1,5 +1,6 @@
 """A read-only view of a running episode, for baselines and hand-written policies."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from uavmec_gym.envs.layout import Layout
 from uavmec_gym.envs.ledger import is_blocked
 from uavmec_gym.envs.queueing import due_bits
 from uavmec_gym.envs.simulation import Simulation
-from uavmec_gym.physics.computing import UPLINK
+from uavmec_gym.physics.seating import link_of, relay_of
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.traffic.episodes import Episode
 from uavmec_gym.traffic.tracks import TrafficModel
-from uavmec_gym.types import FloatArray, Records
+from uavmec_gym.types import FloatArray, Indices, Records
 
 _NO_EPISODE = "there is no episode yet; call reset() first"
 
@@ -68,13 +69,39 @@ class EpisodeView:
 
     @property
     def uav_position_m(self) -> FloatArray:
-        """(3,), in this slot."""
+        """(3,), of the first UAV in this slot."""
         return np.array(self._simulation.batch.flights["position_m"][self._env, self.slot, 0])
 
     @property
     def uav_velocity_mps(self) -> FloatArray:
-        """(3,), in this slot."""
+        """(3,), of the first UAV in this slot."""
         return np.array(self._simulation.batch.flights["velocity_mps"][self._env, self.slot, 0])
+
+    @property
+    def uav_positions_m(self) -> FloatArray:
+        """(UAVs, 3), in this slot."""
+        return np.array(self._simulation.batch.flights["position_m"][self._env, self.slot])
+
+    @property
+    def uav_velocities_mps(self) -> FloatArray:
+        """(UAVs, 3), in this slot."""
+        return np.array(self._simulation.batch.flights["velocity_mps"][self._env, self.slot])
+
+    @property
+    def association(self) -> Indices:
+        """(vehicles,): the UAV that served each in the slot just played; at first, the nearest."""
+        network = self._running().network
+        if network is None:
+            return np.zeros(self.layout.vehicles, np.int64)
+        return np.array(network.association[self._env])
+
+    @property
+    def relay_grsus(self) -> Indices:
+        """(UAVs,): the GRSU that each relays to in this slot."""
+        system, gains = self._simulation.system, self.channel_gains
+        relays = [relay_of(system, gains, u) for u in range(self.layout.uavs)]
+        grsus: Indices = system.links["ground"][relays] - self.layout.vehicles
+        return grsus
 
     @property
     def task_bits(self) -> FloatArray:
@@ -93,11 +120,11 @@ class EpisodeView:
 
     @property
     def blocked(self) -> NDArray[np.bool_]:
-        """(vehicles,): whether buildings block the link to the UAV in this slot."""
+        """(vehicles,): whether buildings block the link to its UAV in this slot."""
         system, batch, slot = self._simulation.system, self._simulation.batch, self.slot
         if self.episode.skyline_rad is None:
             return np.zeros(len(system.services), bool)
-        links = system.services["link"][:, UPLINK]
+        links = [link_of(system, u, k) for k, u in enumerate(self.association.tolist())]
         return np.array([is_blocked(system, batch, self._env, slot, link) for link in links])
 
     @property
@@ -109,7 +136,7 @@ class EpisodeView:
 
     @property
     def channel_gains(self) -> FloatArray:
-        """(vehicles + 1, modes): each link's squared singular values, the relay link's last."""
+        """(links, modes) of squared singular values: each UAV's to the vehicles, then the GRSUs."""
         return self._own(self._simulation.batch.gains)
 
     @property
@@ -148,15 +175,22 @@ class EpisodeView:
         """After the last slot: the least cost without flight on the path that was flown.
 
         It is the sum of `oracle_cost_j`, except with a queue, where it also chooses when to serve.
+        With several UAVs too, it keeps each slot's association as the oracle chose it.
         """
         return self._simulation.optimum_j(self._env)
 
-    def oracle_decision(self, serve_bits: ArrayLike | None = None) -> Decision:
+    def oracle_decision(
+        self, serve_bits: ArrayLike | None = None, association: ArrayLike | None = None
+    ) -> Decision:
         """Algorithm 1's answer for this slot, with the velocity of the scenario's own path.
 
         From a queue it takes `serve_bits` as far as the queue allows, or keeps an even pace.
+        It keeps `association` if that is given, and otherwise finds the best.
         """
-        own_mps, (queues, left) = self.episode.uav_velocity_mps, self._simulation.queues(self._env)
+        own_mps, (queues, left) = (
+            self.episode.uav_velocities_mps,
+            self._simulation.queues(self._env),
+        )
         if serve_bits is None:
             bits = self.pace_bits
         else:
@@ -167,9 +201,15 @@ class EpisodeView:
             bits = np.clip(
                 decisions.part_of(wanted, "serve_bits", (len(due),)), due, queues.sum(axis=1)
             )
-        services = self._simulation.system.services
+        simulation, chosen = self._simulation, None
+        if association is not None:
+            chosen = decisions.association_in(
+                simulation, self._env, Decision(association=association)
+            )
+        services = simulation.services(self._env, bits, chosen)
         best = optimal_allocations(services, self.channel_gains[None], bits[None], may_miss=True)
-        return decisions.decision_of(best[0], own_mps, bits if queues.shape[1] > 1 else None)
+        decision = decisions.decision_of(simulation.system, services, best[0], own_mps)
+        return replace(decision, serve_bits=bits) if queues.shape[1] > 1 else decision
 
     def to_action(self, decision: Decision) -> Any:
         """The action for `decision` in this slot; what is out of range is clipped."""

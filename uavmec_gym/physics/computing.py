@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from uavmec_gym.physics.compiled import kernel, record_type
 from uavmec_gym.scenario import Scenario
@@ -90,16 +89,15 @@ def vehicle_records(scenario: Scenario) -> Records:
     return records
 
 
-def service_records(
-    scenario: Scenario, links: Records, access: ArrayLike, relay: ArrayLike
-) -> Records:
-    """(vehicles,) of `SERVICE`, when each vehicle uses these rows of the link table."""
-    uav, radio, used = scenario.uav, scenario.radio, links[np.asarray(access)]
-    records = np.zeros(len(used), SERVICE)
+def service_records(scenario: Scenario, links: Records) -> Records:
+    """(vehicles,) of `SERVICE`: on the first UAV and GRSU, as one of an even share of vehicles."""
+    uav, radio, vehicles = scenario.uav, scenario.radio, scenario.vehicles.count
+    records, used = np.zeros(vehicles, SERVICE), links[:vehicles]
     records[list(VEHICLE.names or ())] = vehicle_records(scenario)
-    records["link"] = np.transpose(np.broadcast_arrays(access, relay, access, access))
+    records["link"] = np.arange(vehicles)[:, None]
+    records["link"][:, RELAY] = vehicles
     # The vehicles of one UAV share its slot and its CPU equally.
-    records["window_s"] = window_s = scenario.time.slot_s / np.bincount(used["uav"])[used["uav"]]
+    records["window_s"] = window_s = scenario.time.slot_s / max(vehicles / uav.count, 1)
     records["uav_j_per_bit3"] = uav.capacitance * uav.cycles_per_bit**3 / window_s**2
     records["uav_s_per_bit"] = uav.cycles_per_bit / uav.cpu_hz
     records["uav_cap_bits"] = (
@@ -113,6 +111,15 @@ def service_records(
         radio.bandwidth_hz * radio.noise_w_per_hz * used["elements"][:, [0, 1, 1, 1]]
     )
     return records
+
+
+@kernel
+def resize_window(service: Record, window_s: float) -> None:
+    """Give a vehicle another share of its UAV."""
+    growth = window_s / service.window_s
+    service.window_s = window_s
+    service.uav_j_per_bit3 /= growth**2
+    service.uav_cap_bits *= growth
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from uavmec_gym.physics.compiled import kernel, record_type
-from uavmec_gym.physics.vectors import Vector, load, moved, store
+from uavmec_gym.physics.vectors import Vector, load, minus, moved, norm, store
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.types import FloatArray, Record, Records
 
@@ -32,6 +32,8 @@ UAV = record_type(
         ("start_altitude_m", "f8"),
         ("min_altitude_m", "f8"),
         ("max_altitude_m", "f8"),
+        ("min_separation_m", "f8"),
+        ("separation_price_j", "f8"),  # for one slot
     ]
 )
 
@@ -45,7 +47,7 @@ FLIGHT = record_type(
 def uav_records(scenario: Scenario) -> Records:
     """(UAVs,) of `UAV`."""
     uav, rotor, wing = scenario.uav, scenario.rotary, scenario.fixed_wing
-    record = np.zeros(1, UAV)
+    record = np.zeros(uav.count, UAV)
     record["slot_s"], record["weight"] = scenario.time.slot_s, uav.energy_weight
     record["per_gravity_s2_per_m"] = uav.turning_energy / _GRAVITY_MPS2
     record["tip_speed_mps"] = rotor.tip_speed_mps
@@ -69,6 +71,8 @@ def uav_records(scenario: Scenario) -> Records:
     record["start_altitude_m"] = uav.altitude_m
     record["min_altitude_m"] = min(uav.min_altitude_m, uav.altitude_m)
     record["max_altitude_m"] = max(uav.max_altitude_m, uav.altitude_m)
+    record["min_separation_m"] = uav.min_separation_m
+    record["separation_price_j"] = uav.separation_price_j_per_s * scenario.time.slot_s
     return record
 
 
@@ -107,6 +111,25 @@ def flight_cost_j(uav: Record, velocity_mps: Vector, acceleration_mps2: Vector) 
 def level_cost_j(uav: Record, speed_mps: float) -> float:
     """`flight_cost_j` in steady, level flight."""
     return flight_cost_j(uav, (speed_mps, 0.0, 0.0), STEADY)
+
+
+@kernel
+def separation_cost_j(uav: Record, apart_m: Vector) -> float:
+    """What two UAVs pay together in one slot for being too near."""
+    short_m = uav.min_separation_m - norm(apart_m)
+    cost_j: float = uav.separation_price_j * short_m / uav.min_separation_m if short_m > 0 else 0.0
+    return cost_j
+
+
+@kernel
+def own_separation_j(uav: Record, flights: Records, u: int) -> float:
+    """UAV u's half of what it pays with each of the others."""
+    cost_j = 0.0
+    for other in range(len(flights)):
+        if other != u:
+            apart_m = minus(load(flights[u].position_m), load(flights[other].position_m))
+            cost_j += separation_cost_j(uav, apart_m) / 2
+    return cost_j
 
 
 @kernel

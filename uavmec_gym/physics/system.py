@@ -27,9 +27,14 @@ class System(NamedTuple):
 
     @property
     def uav(self) -> Record:
-        """The only UAV, for code that cannot deal with several."""
-        (only,) = self.uavs
-        return only
+        """The constants that all UAVs have."""
+        first: Record = self.uavs[0]
+        return first
+
+    @property
+    def networked(self) -> bool:
+        """Whether there are several UAVs or GRSUs, so that the links in use can change."""
+        return len(self.links) > len(self.services) + 1
 
     @property
     def gains_shape(self) -> tuple[int, int]:
@@ -42,11 +47,12 @@ def system_of(scenario: Scenario) -> System:
     """The constants of `scenario`."""
     uavs, vehicles = uav_records(scenario), scenario.vehicles.count
     uav_arrays = array_records(scenario, uav=len(uavs))
-    ground_arrays = array_records(scenario, vehicle=vehicles, grsu=1)
+    ground_arrays = array_records(scenario, vehicle=vehicles, grsu=scenario.grsu.count)
     links = link_records(scenario, ground_arrays, uav_arrays)
-    services = service_records(scenario, links, access=np.arange(vehicles), relay=vehicles)
-    top_snr = services["max_power_w"] * services["snr_per_w"]
-    np.maximum.at(links["top_snr_per_gain"], services["link"], top_snr)
+    services = service_records(scenario, links)
+    top_snr = np.zeros(vehicles + 1)
+    np.maximum.at(top_snr, services["link"], services["max_power_w"] * services["snr_per_w"])
+    links["top_snr_per_gain"] = top_snr[np.minimum(links["ground"], vehicles)]
     return System(uavs, uav_arrays, ground_arrays, links, services)
 
 
@@ -60,8 +66,16 @@ def flight_floor_j(scenario: Scenario) -> float:
 def slot_gains(system: System, flights: Records, ends: Records, out: FloatArray) -> None:
     """Every link's `link_gains`, from (UAVs,) of `FLIGHT` and (links,) of `END`."""
     for i in range(len(system.links)):
-        link = system.links[i]
-        flight, ground = flights[link.uav], system.ground_arrays[link.ground]
-        offset_m, drift_mps = link_ray(ends[i], load(flight.position_m), load(flight.velocity_mps))
-        shadow = shadow_gain(link, ends[i], offset_m, BLEND_RAD)
-        link_gains(link, ground, system.uav_arrays[link.uav], offset_m, drift_mps, shadow, out[i])
+        one_links_gains(system, flights, ends, i, out[i])
+
+
+@kernel
+def one_links_gains(
+    system: System, flights: Records, ends: Records, i: int, out: FloatArray
+) -> None:
+    """Row i of `slot_gains`."""
+    link = system.links[i]
+    flight, ground = flights[link.uav], system.ground_arrays[link.ground]
+    offset_m, drift_mps = link_ray(ends[i], load(flight.position_m), load(flight.velocity_mps))
+    shadow = shadow_gain(link, ends[i], offset_m, BLEND_RAD)
+    link_gains(link, ground, system.uav_arrays[link.uav], offset_m, drift_mps, shadow, out)

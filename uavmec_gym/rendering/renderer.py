@@ -12,7 +12,7 @@ from uavmec_gym.rendering.painter import Painter
 from uavmec_gym.rendering.window import Window
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.traffic.episodes import Episode
-from uavmec_gym.types import FloatArray, Records
+from uavmec_gym.types import FloatArray, Indices, Records
 
 WIDTH, HEIGHT = 640, 400
 INK, MUTED, PAPER, GROUND, ROAD = "#1c2430", "#6b7686", "#ffffff", "#eef2ea", "#c9cfd8"
@@ -42,8 +42,10 @@ class Snapshot(NamedTuple):
     scenario: Scenario
     episode: Episode
     slot: int
-    uav_position_m: FloatArray
-    uav_velocity_mps: FloatArray
+    uav_positions_m: FloatArray
+    uav_velocities_mps: FloatArray
+    association: Indices
+    relay_grsus: Indices
     blocked: NDArray[np.bool_]
     allocations: tuple[Records, Records] | None
 
@@ -61,16 +63,20 @@ class Renderer:
         episode, slot, trail_m = state.episode, state.slot, self._follow(state)
         first = slot - slot % _SCENE_SLOTS
         tracks_m = episode.vehicle_position_m[first : first + _SCENE_SLOTS]
-        camera = _camera(tracks_m, trail_m, episode.grsu_position_m)
+        camera = _camera(tracks_m, trail_m.reshape(-1, 3), episode.grsu_positions_m)
         allocations = state.allocations
 
         painter = Painter(WIDTH, HEIGHT, GROUND)
         _draw_road(painter, camera, tracks_m)
-        painter.line(camera.pixels(trail_m), TRAIL, 1.5)
-        _draw_links(painter, camera, state, allocations[0] if allocations else None)
-        _draw_grsu(painter, camera, episode.grsu_position_m, state.uav_position_m)
+        for u in range(trail_m.shape[1]):
+            painter.line(camera.pixels(trail_m[:, u]), TRAIL, 1.5)
+            _draw_links(painter, camera, state, u)
+        for grsu_m in episode.grsu_positions_m:
+            ranges_m = np.linalg.norm(state.uav_positions_m - grsu_m, axis=1)
+            _draw_grsu(painter, camera, grsu_m, state.uav_positions_m[ranges_m.argmin()])
         _draw_vehicles(painter, camera, episode, slot)
-        _draw_uav(painter, camera, state)
+        for u in range(trail_m.shape[1]):
+            _draw_uav(painter, camera, state, u)
         _draw_scale(painter, camera)
         _draw_header(painter, state)
         _draw_splits(painter, state.scenario.vehicles.count, allocations)
@@ -89,10 +95,10 @@ class Renderer:
             self._window = None
 
     def _follow(self, state: Snapshot) -> FloatArray:
-        """Note where the UAV is, and give where it has lately been seen in this episode."""
+        """Note where the UAVs are, and give where they have lately been seen in this episode."""
         if state.episode is not self._episode:
             self._episode, self._trail_m = state.episode, {}
-        self._trail_m[state.slot] = state.uav_position_m
+        self._trail_m[state.slot] = state.uav_positions_m
         oldest = state.slot - _SCENE_SLOTS
         self._trail_m = {slot: at_m for slot, at_m in self._trail_m.items() if slot > oldest}
         return np.array(list(self._trail_m.values()))
@@ -107,9 +113,10 @@ def _camera(tracks_m: FloatArray, trail_m: FloatArray, grsu_m: FloatArray) -> Ca
     close, wide = (Camera.around(places, _MAP_BOX) for places in (places_m, with_grsu_m))
     shown_m = with_grsu_m if wide.px_per_m > 0.6 * close.px_per_m else places_m
     # Room beyond the trail, or the arrow to a GRSU outside the view would lie on the UAV.
-    toward_m = (grsu_m - trail_m) * [1, 1, 0]
-    share = _ARROW_ROOM_PX / close.px_per_m / np.maximum(np.linalg.norm(toward_m, axis=1), 1e-9)
-    beyond_m = trail_m + np.minimum(share, 1)[:, None] * toward_m
+    toward_m = (grsu_m[:, None] - trail_m) * [1, 1, 0]
+    range_m = np.linalg.norm(toward_m, axis=-1, keepdims=True)
+    share = _ARROW_ROOM_PX / close.px_per_m / np.maximum(range_m, 1e-9)
+    beyond_m = (trail_m + np.minimum(share, 1) * toward_m).reshape(-1, 3)
     return Camera.around(np.concatenate([shown_m, trail_m, beyond_m]), _MAP_BOX)
 
 
@@ -121,25 +128,25 @@ def _draw_road(painter: Painter, camera: Camera, tracks_m: FloatArray) -> None:
             painter.oval(end_px, width_px / 2, ROAD)
 
 
-def _draw_links(
-    painter: Painter, camera: Camera, state: Snapshot, allocations: Records | None
-) -> None:
+def _draw_links(painter: Painter, camera: Camera, state: Snapshot, u: int) -> None:
     """Each link is as wide as the share of its tasks that it carried. An idle one is faint.
 
     A blocked one is red, with a cross on it.
     """
-    uav_px = camera.pixels(state.uav_position_m)
-    vehicles_px = camera.pixels(state.episode.vehicle_position_m[state.slot])
-    grsu_px, _ = camera.kept_inside(uav_px, camera.pixels(state.episode.grsu_position_m))
-    lifted, relayed = np.zeros(len(vehicles_px)), 0.0
-    if allocations is not None:
+    uav_px, own = camera.pixels(state.uav_positions_m[u]), state.association == u
+    vehicles_px = camera.pixels(state.episode.vehicle_position_m[state.slot, own])
+    grsu_m = state.episode.grsu_positions_m[state.relay_grsus[u]]
+    grsu_px, _ = camera.kept_inside(uav_px, camera.pixels(grsu_m))
+    lifted, relayed, blocked = np.zeros(len(vehicles_px)), 0.0, state.blocked[own]
+    if state.allocations is not None and own.any():
+        allocations = state.allocations[0][own]
         task_bits = np.maximum(_route_bits(allocations).sum(axis=1), 1e-9)
         lifted = (allocations["uav_bits"] + allocations["grsu_bits"]) / task_bits
         relayed = allocations["grsu_bits"].sum() / task_bits.sum()
-    links = zip(vehicles_px, lifted, np.where(state.blocked, MISSED, UPLINK).tolist(), strict=True)
+    links = zip(vehicles_px, lifted, np.where(blocked, MISSED, UPLINK).tolist(), strict=True)
     for end_px, share, colour in [(grsu_px, relayed, GRSU), *links]:
         painter.line([uav_px, end_px], colour if share > 1e-6 else ROAD, 0.5 + 1.5 * share)
-    for middle_px in (vehicles_px[state.blocked] + uav_px) / 2:
+    for middle_px in (vehicles_px[blocked] + uav_px) / 2:
         for arm_px in np.array([(3, 3), (3, -3)]):
             painter.line([middle_px - arm_px, middle_px + arm_px], MISSED, 1.5)
 
@@ -176,16 +183,16 @@ def _draw_vehicles(painter: Painter, camera: Camera, episode: Episode, slot: int
             painter.text(at_px + np.array([0, 14]), str(k + 1), INK, 10, "mm")
 
 
-def _draw_uav(painter: Painter, camera: Camera, state: Snapshot) -> None:
+def _draw_uav(painter: Painter, camera: Camera, state: Snapshot, u: int) -> None:
     """The UAV, joined to its shadow by a line as long as its altitude."""
-    uav_m = state.uav_position_m
+    uav_m = state.uav_positions_m[u]
     at_px, shadow_px = camera.pixels(np.array([uav_m, uav_m * (1, 1, 0)]))
     painter.oval(shadow_px, (5, 2), MUTED)
     painter.line([shadow_px, at_px], MUTED, 0.5)
     if state.scenario.uav.airframe == "fixed":
         half = [(11, 0), (3, 2), (0, 11), (-3, 11), (-2, 2), (-7, 1.5), (-9, 5), (-10, 0)]
         outline = [*half, *((x, -y) for x, y in reversed(half))]
-        painter.polygon(at_px + _turned(outline, state.uav_velocity_mps[:2] * (1, -1)), UAV)
+        painter.polygon(at_px + _turned(outline, state.uav_velocities_mps[u, :2] * (1, -1)), UAV)
     else:
         for arm_px in np.array([(6, 4), (6, -4), (-6, 4), (-6, -4)]):
             painter.line([at_px, at_px + arm_px], UAV, 2)
@@ -204,8 +211,9 @@ def _draw_header(painter: Painter, state: Snapshot) -> None:
     scenario, middle = state.scenario, _MAP_TOP / 2
     painter.box((0, 0, WIDTH, _MAP_TOP), PAPER)
     painter.text((_EDGE, middle), f"{scenario.name[:24]}, seed {state.episode.seed}", INK, 13)
-    speed_mps = math.hypot(*state.uav_velocity_mps[:2])
-    painter.text((WIDTH - 150, middle), f"UAV {speed_mps:.1f} m/s", UAV, 13, "rm")
+    speeds_mps = np.hypot(*state.uav_velocities_mps[:, :2].T)
+    flyers = "UAV" if len(speeds_mps) == 1 else f"{len(speeds_mps)} UAVs, mean"
+    painter.text((WIDTH - 150, middle), f"{flyers} {speeds_mps.mean():.1f} m/s", UAV, 13, "rm")
     painter.text(
         (WIDTH - _EDGE, middle), f"slot {state.slot + 1} / {scenario.time.slots}", INK, 13, "rm"
     )

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from uavmec_gym.files.csv_out import write_csv
 from uavmec_gym.scenario.settings import ROUTES
 from uavmec_gym.solver.solution import Solution
@@ -27,6 +29,7 @@ def totals_of(solution: Solution) -> dict[str, Any]:
     names = ("status", "mec_j", "flight_j", "wtec_j", "duality_gap", "max_task_bits", "tccd_s")
     task = solution.scenario.task
     priced = ("objective_j",) * bool(task.latency_price_j_per_s or task.wait_price_j_per_bit_s)
+    priced += ("separation_j",) * (solution.scenario.uav.count > 1)
     split_bits = solution.split_bits or {}
     all_bits = sum(split_bits.values())
     shares = {f"{r}_share": split_bits[r] / all_bits if all_bits else None for r in ROUTES}
@@ -64,6 +67,7 @@ def solution_lines(solution: Solution) -> Iterator[tuple[str, str]]:
         "flight_j": "weighted flight",
         "wtec_j": "their sum",
         "objective_j": "mec_j, and the prices of latency and of waiting",
+        "separation_j": "the price of UAVs that come too near each other",
         "duality_gap": "the most by which the objective can exceed the optimum, as a share",
         "max_task_bits": "the largest task that fits every vehicle and slot",
         "tccd_s": "the delay if this split is sent at full power",
@@ -88,6 +92,10 @@ def _details(
     columns = solution.allocation
     yield "", ""
     yield "split", ", ".join(f"{r} {_cell('_share', totals[f'{r}_share'])}" for r in ROUTES)
+    for node in (name for name in ("uav", "grsu") if name in columns):
+        numbers, counts = np.unique(columns[node], return_counts=True)
+        shares = (f"{n:.0f}: {c / counts.sum():.1%}" for n, c in zip(numbers, counts, strict=True))
+        yield f"tasks by {node.upper()}", ", ".join(shares)
     yield "vehicles (J)", ", ".join(f"{j:.4g}" for j in energy_j["vehicles"]) + " (unweighted)"
     parts = (f"{part} {energy_j[f'uav_{part}']:.4g}" for part in ("computing", "radio", "flight"))
     yield "UAV (J)", ", ".join(parts) + " (unweighted)"

@@ -14,6 +14,7 @@ _ROAD_KEYS = (
     "traffic.speed_spread_mps",
     "traffic.spread_m",
     "traffic.road_width_m",
+    "traffic.groups",
 )
 _URBAN_KEYS = ("traffic.block_m", "traffic.turn_probability", "traffic.stop_period_s")
 
@@ -40,6 +41,8 @@ def require_the_papers_slot(scenario: Scenario, what: str, cure: str) -> None:
         "task.latency_price_j_per_s": scenario.task.latency_price_j_per_s > 0,
         "task.deadline_slots": scenario.task.deadline_slots > 1,
         "offload.whole_tasks": scenario.offload.whole_tasks,
+        "uav.count above 1": scenario.uav.count > 1,
+        "grsu.count above 1": scenario.grsu.count > 1,
     }
     for key in filter(changes.get, changes):
         raise UavMecError(f"{what} is for the paper's problem, which has no {key}; {cure}")
@@ -61,6 +64,14 @@ def idle_keys(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
             scenario.uav.airframe == "rotary",
             ("fixed_wing.", "uav.stall_speed_mps"),
             "uav.airframe is rotary",
+        ),
+        (scenario.uav.count == 1, ("uav.min_separation", "uav.separation"), "uav.count is 1"),
+        (traffic.groups == 1, ("traffic.meeting",), "traffic.groups is 1"),
+        (grsu.count == 1, ("grsu.spacing",), "grsu.count is 1"),
+        (
+            grsu.positions_m is not None,
+            ("grsu.a", "grsu.elevation_rad", "grsu.position_m", "grsu.spacing"),
+            "grsu.positions_m is set",
         ),
         (grsu.position_m is not None, ("grsu.a", "grsu.elevation_rad"), "grsu.position_m is set"),
         (grsu.ahead_m is not None, ("grsu.elevation_rad",), "grsu.ahead_m is set"),

@@ -31,6 +31,7 @@ BUILT_IN = (
     "banking",
     "realtime",
     "backlog",
+    "swarm",
 )
 _BUILT_IN_FOLDER = Path(__file__).with_name("builtin")
 _PATH_KEYS = ("traffic.file",)

@@ -27,8 +27,10 @@ from uavmec_gym.scenario.traffic_settings import Traffic
 FORMAT_VERSION = 1
 MAX_ELEMENTS = 4096
 MAX_VEHICLES = 1000
+MAX_UAVS = MAX_GRSUS = 32
 MAX_SLOTS = 100_000
 MAX_VEHICLE_SLOTS = 2_000_000
+MAX_ASSOCIATION_COSTS = 4_000_000
 
 Route = Literal["local", "uav", "grsu"]
 ROUTES: tuple[Route, ...] = get_args(Route)
@@ -107,12 +109,20 @@ class Task(Section):
 
 
 class Uav(Section):
-    """The aerial unit. Its own path is straight, at the velocity given here."""
+    """The aerial units, which are all alike. Each one's own path is straight."""
 
+    count: Annotated[int, whole(1, MAX_UAVS)] = 1
+    """Number of UAVs. Each has a band of its own."""
     airframe: Annotated[Literal["rotary", "fixed"], CHOICE] = "rotary"
     """rotary, eq. (5), or fixed, eq. (4)."""
     start_m: Point | None = None
     """[x, y] at the start. Unset: the origin, or by the vehicles of a trace."""
+    starts_m: tuple[Point, ...] | None = None
+    """Each UAV's [x, y] at the start. Unset: by the groups of vehicles, or in line on the road."""
+    min_separation_m: Annotated[float, quantity("length", 0, 1e5)] = 10.0
+    """Two UAVs that are nearer than this pay the separation price."""
+    separation_price_j_per_s: Annotated[float, quantity("time price", 0, 1e6)] = 50.0
+    """What two UAVs pay at no distance. It falls in a straight line to 0 at the separation."""
     altitude_m: Annotated[float, quantity("length", 1, 1e5)] = 10.0
     """Altitude at the start, h_U. The altitude limits widen to include it."""
     speed_mps: Annotated[float, quantity("speed", 0, 300)] = 10.0
@@ -200,6 +210,8 @@ class FixedWing(Section):
 class Grsu(Section):
     """Where the ground unit stands: at `position_m`, else by `ahead_m`, else by its elevation."""
 
+    count: Annotated[int, whole(1, MAX_GRSUS)] = 1
+    """Number of ground roadside units. A UAV relays to the one with the highest rate."""
     elevation_rad: Annotated[float, quantity(*_ELEVATION)] = math.pi / 3
     """The UAV's elevation at the start, θ_R."""
     ahead_m: Annotated[Interval, interval("length", -1e6, 1e6)] | None = None
@@ -208,6 +220,10 @@ class Grsu(Section):
     """Distance from the road, to a side drawn in each episode."""
     position_m: Point | None = None
     """A fixed [x, y]."""
+    spacing_m: Annotated[float, quantity("length", 0, 1e6)] = 200.0
+    """Each further unit on the same road stands this much further ahead."""
+    positions_m: tuple[Point, ...] | None = None
+    """A fixed [x, y] for each unit. It takes precedence."""
 
 
 class NodeArray(Section):
@@ -338,6 +354,19 @@ class Scenario(Section):
                     f"{key} has {len(values)} values but vehicles.count is {vehicles}; "
                     "give one value, or one per vehicle"
                 )
+        for key, points, section in (
+            ("uav.starts_m", self.uav.starts_m, self.uav),
+            ("grsu.positions_m", self.grsu.positions_m, self.grsu),
+        ):
+            if points is not None and len(points) != section.count:
+                raise ValueError(
+                    f"{key} has {len(points)} points but {key.split('.')[0]}.count is "
+                    f"{section.count}; give one [x, y] for each"
+                )
+        if self.uav.count > 1 and vehicles**2 * self.uav.count > MAX_ASSOCIATION_COSTS:
+            raise ValueError(
+                f"vehicles.count² × uav.count is above {MAX_ASSOCIATION_COSTS:,}; lower one of them"
+            )
         if self.offload.whole_tasks and self.task.deadline_slots > 1:
             raise ValueError(
                 "binary offloading (offload.whole_tasks) has no queue; set task.deadline_slots=1"

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from uavmec_gym.scenario.fields import CHOICE, Interval, Section, interval, point, quantity
+from uavmec_gym.scenario.fields import CHOICE, Interval, Section, interval, point, quantity, whole
 
 Coordinates = Literal["xy", "lon-lat", "lat-lon"]
 LengthUnit = Annotated[Literal["m", "km", "cm", "mm", "ft"], CHOICE]
@@ -62,6 +62,10 @@ class Traffic(Section):
     """highway, urban: vehicles start up to this far ahead of or behind the UAV."""
     road_width_m: Annotated[float, quantity("length", 0, 1e3)] = 7.0
     """highway, urban: vehicles keep a line within this width."""
+    groups: Annotated[int, whole(1, 1000)] = 1
+    """highway, urban: groups of random sizes, each on its own road. The roads cross."""
+    meeting_radius_m: Annotated[float, quantity("length", 0, 1e5)] = 40.0
+    """With several groups: each passes within this of the origin, at some time in the episode."""
     block_m: Annotated[Interval, interval("length", 10, 1e5)] = (60.0, 140.0)
     """urban: distance between junctions."""
     turn_probability: Annotated[float, quantity("ratio", 0, 1)] = 0.6

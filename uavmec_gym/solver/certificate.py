@@ -11,15 +11,15 @@ from uavmec_gym.types import FloatArray, Records
 
 def phase_gains(problem: Problem) -> FloatArray:
     """g_l of eq. (12), per watt: (slots, vehicles, 4 phases, modes)."""
-    services = problem.services
-    gains: FloatArray = problem.gains[:, services["link"]] * services["snr_per_w"][..., None]
+    services, slots = problem.services, np.arange(len(problem.gains))[:, None, None]
+    gains: FloatArray = problem.gains[slots, services["link"]] * services["snr_per_w"][..., None]
     return gains
 
 
 def phase_rates_bps(problem: Problem, gains: FloatArray, power_w: FloatArray) -> FloatArray:
     """Eq. (12) on `phase_gains`, at a power for each phase: (slots, vehicles, 4)."""
     nats = np.log1p(power_w[..., None] * gains).sum(axis=-1)
-    rate: FloatArray = problem.services["bps_per_nat"][:, None] * nats
+    rate: FloatArray = problem.services["bps_per_nat"][..., None] * nats
     return rate
 
 
@@ -131,7 +131,7 @@ def _radio_terms_w(problem: Problem, time_price: FloatArray, prices: FloatArray)
     """Subproblem (L4) per second of window, with the best power found by bisection."""
     services, gains = problem.services, phase_gains(problem)
     weights = phase_weights(problem)
-    worth = prices * services["bps_per_nat"][:, None]
+    worth = prices * services["bps_per_nat"][..., None]
     high = np.broadcast_to(np.log(services["max_power_w"]), prices.shape)
     low = high - 100
     for _ in range(45):
@@ -169,7 +169,7 @@ def task_prices_j(problem: Problem, prices: FloatArray, may_miss: bool) -> Float
     services = problem.services
     paid = np.minimum(prices, services["miss_price_j_per_bit"]) if may_miss else prices.copy()
     for wait in range(1, services["deadline_slots"].max()):
-        later = prices[wait:] + wait * services["wait_price_j_per_bit"]
+        later = prices[wait:] + wait * np.atleast_2d(services)[0]["wait_price_j_per_bit"]
         paid[:-wait] = np.minimum(paid[:-wait], later)
     paid_j: FloatArray = paid * problem.task_bits
     return paid_j
@@ -193,5 +193,9 @@ def duality_gap(
     cost_j = float(_cost_j(problem, allocations).sum())
     if bounds_j is None:
         bounds_j = lower_bounds_j(problem, allocations, may_miss)
-    gap = abs(1 - float(bounds_j.sum()) / cost_j) if cost_j != 0 else 0.0
+    gap = (
+        abs(1 - (float(bounds_j.sum()) - problem.slack_j * (not problem.queued)) / cost_j)
+        if cost_j != 0
+        else 0.0
+    )
     return math.inf if math.isnan(gap) else gap

@@ -63,13 +63,14 @@ def solve_conic(problem: Problem, fullest_bits: FloatArray | None = None) -> Rec
         rough = best.copy()
         rough["multipliers"] = multipliers
         for slot, k in unproven:
+            own = (slot, k)[-problem.services.ndim :]
             instance = _Instance(
-                problem.services[k],
+                problem.services[own],
                 problem.task_bits[slot, k],
                 gains[slot, k],
-                weights[k],
-                loads[k],
-                caps_bits[k],
+                weights[own],
+                loads[own],
+                caps_bits[own],
                 limits_bits[slot, k],
             )
             with _LOCK:

@@ -37,7 +37,7 @@ def by_phase(problem: Problem, allocations: Records, radio_s: FloatArray) -> dic
 def phase_delays_s(problem: Problem, allocations: Records) -> dict[str, FloatArray]:
     """Each phase's (slots, vehicles) durations if these splits are sent at full power."""
     radio_s = np.empty((*allocations.shape, 4))
-    _radio_delays(problem.services, problem.gains, allocations, radio_s)
+    _radio_delays(np.atleast_2d(problem.services), problem.gains, allocations, radio_s)
     return by_phase(problem, allocations, radio_s)
 
 
@@ -46,8 +46,8 @@ def _radio_delays(
     services: Records, gains: FloatArray, allocations: Records, out: FloatArray
 ) -> None:
     for slot in range(len(allocations)):
-        for k in range(len(services)):
+        for k, service in enumerate(services[slot % len(services)]):
             allocation, now = allocations[slot, k], gains[slot]
-            bits = phase_bits(services[k], allocation.uav_bits, allocation.grsu_bits)
+            bits = phase_bits(service, allocation.uav_bits, allocation.grsu_bits)
             for phase in range(4):
-                out[slot, k, phase] = least_time_s(services[k], phase, now, bits[phase])
+                out[slot, k, phase] = least_time_s(service, phase, now, bits[phase])

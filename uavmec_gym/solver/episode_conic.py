@@ -39,9 +39,9 @@ def solve_episode_conic(problem: Problem, *, may_miss: bool) -> Records:
     due, arrived = problem.queue_limits_bits()
     leaving_bits = np.diff((due + arrived) / 2, axis=0, prepend=0)
     best = _priced(problem, _Schedule(leaving_bits, 0 * due, 1 + 0 * due), fullest_bits, may_miss)
-    for k in range(len(problem.services)):
+    for k in range(best.shape[1]):
         alone = dataclasses.replace(
-            problem, services=problem.services[[k]], task_bits=problem.task_bits[:, [k]]
+            problem, services=problem.services[..., [k]], task_bits=problem.task_bits[:, [k]]
         )
         known, least_j = best[:, [k]], np.inf
         for step_fraction in _STEP_FRACTIONS if known["cost_j"].any() else ():
@@ -70,7 +70,7 @@ def _priced(
     faster_bits = np.minimum(served_bits / share, capacity_bits)
     allocations = solve_conic(dataclasses.replace(plain, task_bits=faster_bits), fullest_bits)
     for slot, k in np.ndindex(allocations.shape):
-        shorten(problem.services[k], share[slot, k], allocations[slot, k])
+        shorten(np.atleast_2d(problem.services)[0, k], share[slot, k], allocations[slot, k])
     allocations["missed_bits"] = (leaving_bits - served_bits) * may_miss
     allocations["cost_j"] += problem.services["miss_price_j_per_bit"] * allocations["missed_bits"]
     allocations["cost_j"] += wait_cost_j(problem, leaving_bits)
@@ -79,15 +79,14 @@ def _priced(
 
 def _solve(problem: Problem, known: Records, may_miss: bool, step: float) -> _Schedule | None:
     """One vehicle's program, in units from the allocations `known`."""
-    (service,), slots = problem.services, len(known)
+    slots = len(known)
+    # Of a vehicle's constants, only its share of the UAV can change from slot to slot.
+    shares = np.broadcast_to(problem.services, known.shape)[:, 0]
+    service, window_s = shares[0], shares["window_s"]
     unit_bits, unit_j = problem.task_bits.mean(), known["cost_j"].mean()
-    gains, weights, window_s = (
-        phase_gains(problem)[:, 0],
-        phase_weights(problem)[0],
-        service["window_s"],
-    )
+    gains, weights = phase_gains(problem)[:, 0], phase_weights(problem).reshape(-1, 4)[0]
     # A phase's unit of power is the known one, or else what spends the unit of cost in a window.
-    spending_w = unit_j / window_s / np.maximum(weights, 1e-30)
+    spending_w = unit_j / window_s[:, None] / np.maximum(weights, 1e-30)
     unit_w = np.clip(known["power_w"][:, 0], spending_w / 30, None).clip(max=service["max_power_w"])
 
     share = cp.Variable(slots, bounds=[0, 1]) if problem.timed else cp.Constant(np.ones(slots))
@@ -95,28 +94,29 @@ def _solve(problem: Problem, known: Records, may_miss: bool, step: float) -> _Sc
     time, energy = (cp.Variable((slots, 4), nonneg=True) for _ in range(2))
     due, arrived = (bits[:, 0] / unit_bits for bits in problem.queue_limits_bits())
     left = cp.cumsum(local + uav + grsu + missed)
-    uav_time = unit_bits * service["uav_s_per_bit"] / window_s * uav
+    uav_time = cp.multiply(unit_bits * service["uav_s_per_bit"] / window_s, uav)
     constraints = [
         left >= due,
         left <= arrived,
         missed <= arrived * may_miss,
         local <= service["local_cap_bits"] / unit_bits * share,
-        uav <= service["uav_cap_bits"] / unit_bits * share,
+        uav <= cp.multiply(shares["uav_cap_bits"] / unit_bits, share),
         grsu <= np.minimum(service["grsu_cap_bits"], arrived),
         cp.sum(time, axis=1) + uav_time <= share,
         cp.multiply(unit_w / service["max_power_w"], energy) <= time,
     ]
     cost = (
-        cp.sum(cp.multiply(weights * unit_w * window_s, energy))
+        cp.sum(cp.multiply(weights * unit_w * window_s[:, None], energy))
         + service["miss_price_j_per_bit"] * may_miss * unit_bits * cp.sum(missed)
         + service["latency_price_j_per_s"] * service["slot_s"] * cp.sum(share)
         + service["wait_price_j_per_bit"] * unit_bits * cp.sum(arrived - left)
     ) / unit_j
     for bits, name, weight in ((local, "local", "weight"), (uav, "uav", "uav_weight")):
-        if cubic := service[weight] * service[f"{name}_j_per_bit3"] / unit_j:
+        if (cubic := service[weight] * shares[f"{name}_j_per_bit3"] / unit_j).any():
             # Eqs. (24) and (25) with T for τ: spent ≥ cubic × bits³ / share².
             spent = cp.Variable(slots)
-            constraints.append(cp.PowCone3D(spent, share, np.cbrt(cubic) * unit_bits * bits, 1 / 3))
+            scaled = cp.multiply(np.cbrt(cubic) * unit_bits, bits)
+            constraints.append(cp.PowCone3D(spent, share, scaled, 1 / 3))
             cost += cp.sum(spent)
     ratio, unit_nats = service["output_ratio"], unit_bits / (service["bps_per_nat"] * window_s)
     for phase, bits in enumerate((uav + grsu, grsu, ratio * uav, ratio * grsu)):
@@ -129,7 +129,7 @@ def _solve(problem: Problem, known: Records, may_miss: bool, step: float) -> _Sc
             # t log(1 + snr e / t), written so that the cone's arguments are alike at any SNR.
             mixed = cp.multiply(1 / (1 + snr), t) + cp.multiply(snr / (1 + snr), e)
             nats += count * (cp.multiply(np.log1p(snr), t) - cp.rel_entr(t, mixed))
-        constraints.append(bits <= nats / unit_nats)
+        constraints.append(bits <= cp.multiply(1 / unit_nats, nats))
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # priced by the caller

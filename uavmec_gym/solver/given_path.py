@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,18 +25,31 @@ class PathWarning(UserWarning):
     """A doubt about how a flight log was read."""
 
 
-def read_flight(
-    scenario: Scenario, file: Path, given: Mapping[str, Any] | None
+def read_flights(
+    scenario: Scenario, files: Sequence[Path], given: Mapping[str, Any] | None
 ) -> tuple[FlightPath, dict[str, Any]]:
-    """The path in a table or a flight log, and how it was read."""
-    options = path_options(given)
-    # A flight and traffic that are both in degrees must lie on one map.
+    """The paths in tables or flight logs, one for each UAV, and how they were read."""
+    if len(files) != scenario.uav.count:
+        raise UavMecError(
+            f"uav.count is {scenario.uav.count} and the number of paths is {len(files)}; give one "
+            f"path for each UAV, or set uav.count={len(files)}"
+        )
+    options, paths, readings = path_options(given), [], []
+    # Flights and traffic that are in degrees must lie on one map.
     shared_deg = read_trace(scenario.traffic).origin_deg if scenario.traffic.file else None
-    log = read_path(file, options, shared_deg or "first")
-    path = path_from_log(scenario, log, options)
-    for warning in log.warnings:
-        warnings.warn(f"{file}: {warning}", PathWarning, stacklevel=3)
-    return path, {"file": str(file), "read_as": log.read_as, "warnings": log.warnings}
+    for file in files:
+        log = read_path(file, options, shared_deg or "first")
+        shared_deg = shared_deg or log.origin_deg
+        paths.append(path_from_log(scenario, log, options))
+        readings.append({"file": str(file), "read_as": log.read_as, "warnings": log.warnings})
+        for warning in log.warnings:
+            warnings.warn(f"{file}: {warning}", PathWarning, stacklevel=3)
+    if len(paths) == 1:
+        return paths[0], readings[0]
+    if options.start_m is not None:
+        raise UavMecError("the path option start_m would put all UAVs at one place; leave it out")
+    position_m, velocity_mps = np.stack([(p.position_m, p.velocity_mps) for p in paths], axis=2)
+    return FlightPath(position_m, velocity_mps), readings[0] | {"others": readings[1:]}
 
 
 def path_from_log(scenario: Scenario, log: FlightLog, options: PathOptions) -> FlightPath:

@@ -18,9 +18,9 @@ def route_caps_bits(problem: Problem) -> FloatArray:
 
 def route_loads(problem: Problem) -> FloatArray:
     """The left sides of (26f)-(26i) for one bit on each route: (vehicles, 4 phases, 3 routes)."""
-    loads = np.zeros((len(problem.services), 4, 3))
-    loads[:, 0, 1:] = loads[:, 1, 2] = 1.0
-    loads[:, 2, 1] = loads[:, 3, 2] = problem.services["output_ratio"]
+    loads = np.zeros((*problem.services.shape, 4, 3))
+    loads[..., 0, 1:] = loads[..., 1, 2] = 1.0
+    loads[..., 2, 1] = loads[..., 3, 2] = problem.services["output_ratio"]
     return loads
 
 
@@ -39,7 +39,7 @@ def route_windows_per_bit(problem: Problem, power_w: FloatArray) -> FloatArray:
     """The left side of (26e) over τ / K, for a bit on each route: (slots, vehicles, 3)."""
     time_s = phase_s_per_bit(problem, power_w).sum(axis=-2)
     time_s[..., 1] += problem.services["uav_s_per_bit"]
-    windows: FloatArray = time_s / problem.services["window_s"][:, None]
+    windows: FloatArray = time_s / problem.services["window_s"][..., None]
     return windows
 
 

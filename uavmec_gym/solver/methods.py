@@ -100,7 +100,7 @@ def needed_bits(problem: Problem, capacity_bits: FloatArray) -> FloatArray:
     """What each slot must serve, when those before it have served all that they can."""
     if not problem.queued:
         return problem.task_bits
-    (due, arrived), left_bits = problem.queue_limits_bits(), np.zeros(len(problem.services))
+    (due, arrived), left_bits = problem.queue_limits_bits(), np.zeros(capacity_bits.shape[1])
     needed = np.empty_like(due)
     for slot, most_bits in enumerate(capacity_bits):
         needed[slot] = np.maximum(due[slot] - left_bits, 0.0)

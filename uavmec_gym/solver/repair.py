@@ -29,7 +29,12 @@ def repaired(problem: Problem, rough: Records, fullest_bits: FloatArray) -> Reco
     """
     allocations = rough.copy()
     _repair_slots(
-        problem.services, problem.gains, problem.task_bits, fullest_bits, rough, allocations
+        np.atleast_2d(problem.services),
+        problem.gains,
+        problem.task_bits,
+        fullest_bits,
+        rough,
+        allocations,
     )
     return allocations
 
@@ -41,17 +46,17 @@ def trimmed(problem: Problem, multipliers: FloatArray) -> FloatArray:
     solver's rounding would then spoil the bound.
     """
     prices = np.array(multipliers, order="C")
-    _trim_slots(problem.services, problem.gains, prices)
+    _trim_slots(np.atleast_2d(problem.services), problem.gains, prices)
     return prices
 
 
 @kernel
 def _trim_slots(services: Records, gains: FloatArray, prices: FloatArray) -> None:
     for slot in range(len(prices)):
-        for k in range(len(services)):
+        for k, service in enumerate(services[slot % len(services)]):
             own = prices[slot, k]
             for phase in range(4):
-                own[2 + phase] = _tie_price(services[k], phase, gains[slot], own[1], own[2 + phase])
+                own[2 + phase] = _tie_price(service, phase, gains[slot], own[1], own[2 + phase])
 
 
 @kernel
@@ -79,9 +84,9 @@ def _repair_slots(
     allocations: Records,
 ) -> None:
     for slot in range(len(allocations)):
-        for k in range(len(services)):
+        for k, service in enumerate(services[slot % len(services)]):
             task, fullest = task_bits[slot, k], fullest_bits[slot, k]
-            _repair(services[k], gains[slot], task, fullest, rough[slot, k], allocations[slot, k])
+            _repair(service, gains[slot], task, fullest, rough[slot, k], allocations[slot, k])
 
 
 @kernel

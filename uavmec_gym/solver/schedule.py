@@ -19,7 +19,7 @@ from uavmec_gym.solver.problem import Problem
 from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.solver.split import ROUNDING
 from uavmec_gym.solver.supply import supply
-from uavmec_gym.types import FloatArray, Record, Records
+from uavmec_gym.types import FloatArray, Records
 
 # The range of a price in J/bit, where no miss price limits it.
 _LEAST_PRICE, _MOST_PRICE = 1e-30, 1e6
@@ -32,9 +32,11 @@ def best_schedule(problem: Problem, *, may_miss: bool) -> tuple[FloatArray, Floa
     """The bits that leave each queue in each slot, and the (slots, vehicles, 6) multipliers."""
     due, arrived = (np.ascontiguousarray(bits.T) for bits in problem.queue_limits_bits())
     leaving_bits, multipliers = np.empty(due.shape), np.empty((*due.shape, 6))
-    for k, service in enumerate(problem.services):
-        top = service["miss_price_j_per_bit"] if may_miss else _MOST_PRICE
-        _schedule(service, problem.gains, due[k], arrived[k], top, leaving_bits[k], multipliers[k])
+    for k, services in enumerate(np.atleast_2d(problem.services).T):
+        top = services[0]["miss_price_j_per_bit"] if may_miss else _MOST_PRICE
+        _schedule(
+            services.copy(), problem.gains, due[k], arrived[k], top, leaving_bits[k], multipliers[k]
+        )
     return np.ascontiguousarray(leaving_bits.T), multipliers.swapaxes(0, 1)
 
 
@@ -63,7 +65,7 @@ def wait_cost_j(problem: Problem, leaving_bits: FloatArray) -> FloatArray:
 
 @allocating_kernel
 def _schedule(
-    service: Record,
+    services: Records,
     gains: FloatArray,
     due: FloatArray,
     arrived: FloatArray,
@@ -72,7 +74,7 @@ def _schedule(
     multipliers: FloatArray,
 ) -> None:
     """One vehicle. A slot's level is its price, and what waiting until that slot would cost."""
-    slots, wait_price = len(out), service.wait_price_j_per_bit
+    slots, wait_price = len(out), services[0].wait_price_j_per_bit
     # Rows: the low end of each slot's bracket, its high end, and the trial between them.
     level, bits, reach = np.empty((3, slots)), np.zeros((3, slots)), np.empty((2, slots))
     level[0].fill(_LEAST_PRICE)
@@ -90,7 +92,7 @@ def _schedule(
                 share = (level[2, n] - level[0, n]) / max(level[1, n] - level[0, n], 1e-300)
                 bits[2, n] = bits[0, n] + share * (bits[1, n] - bits[0, n]) if price > 0 else 0.0
             else:
-                found = supply(service, gains[n], price, multipliers[n, 1])
+                found = supply(services[n % len(services)], gains[n], price, multipliers[n, 1])
                 bits[2, n], multipliers[n, 1] = found.bits, found.time_price
             least, most = _limits(level[0], due, arrived, n)
             # Positive if the slot's price is too high by itself, and negative if too low.
@@ -116,7 +118,7 @@ def _schedule(
         before = min(max(left - bits[0, n], reach[0, n]), reach[1, n], left)
         out[n], left = left - before, before
         price = min(max(level[0, n] - wait_price * n, 0.0), top_price)
-        found = supply(service, gains[n], price, multipliers[n, 1])
+        found = supply(services[n % len(services)], gains[n], price, multipliers[n, 1])
         multipliers[n, 0], multipliers[n, 1] = price, found.time_price
         for phase in range(4):
             multipliers[n, 2 + phase] = found.links[phase].price * (1 - ROUNDING)

@@ -53,9 +53,11 @@ def solve_slot(
 def solve_slots(
     services: Records, gains: FloatArray, task_bits: FloatArray, may_miss: bool, out: Records
 ) -> None:
-    """`solve_slot` along the first axis of the last three arrays."""
+    """`solve_slot` along the first axis. `services` has a row for each slot, or one for all."""
     for slot in range(len(task_bits)):
-        solve_slot(services, gains[slot], task_bits[slot], may_miss, out[slot])
+        solve_slot(
+            services[slot % len(services)], gains[slot], task_bits[slot], may_miss, out[slot]
+        )
 
 
 def optimal_allocations(
@@ -63,5 +65,5 @@ def optimal_allocations(
 ) -> Records:
     """`solve_slots` into a new (slots, vehicles) of `ALLOCATION`."""
     allocations = np.zeros(task_bits.shape, ALLOCATION)
-    solve_slots(services, gains, task_bits, may_miss, allocations)
+    solve_slots(np.atleast_2d(services), gains, task_bits, may_miss, allocations)
     return allocations

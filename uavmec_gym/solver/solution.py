@@ -19,22 +19,27 @@ class Solution:
 
     Attributes:
         status: "optimal" (certified to 1e-4 or better), "inaccurate" (not certified), "feasible"
-            (the non-optimized scheme) or "infeasible".
+            or "infeasible". "feasible" is the non-optimized scheme, and several UAVs whose
+            association is not proven best: in a large fleet, or with a queue.
         mec_j: the energy (26a).
         objective_j: what is minimised: `mec_j`, and the prices of latency and of waiting.
         flight_j: w_U × eq. (4) or (5), over all slots.
+        separation_j: what UAVs pay for being too near each other. No other sum includes it.
         wtec_j: `mec_j` + `flight_j`.
-        duality_gap: 1 - the dual function at the multipliers / `objective_j`.
+        duality_gap: 1 - the dual function at the multipliers / `objective_j`. It covers the
+            association too, except with a queue.
         max_task_bits: the largest task that fits every vehicle in every slot.
         tccd_s: the delay of all vehicles and slots, if this split is sent at full power.
-        path: for a given path, its `file`, what it was `read_as`, and any `warnings`.
-        infeasible: the most overloaded `service` and `slot`, counted from 1, with its `task_bits`
+        path: for a given path, its `file`, what it was `read_as`, and any `warnings`. The
+            files of further UAVs have the same, in a list under `others`.
+        infeasible: the most overloaded `vehicle` and `slot`, counted from 1, with its `task_bits`
             and `max_task_bits`, and the `count` of tasks that do not fit.
         split_bits: all bits by route.
         delay_s: `tccd_s` by phase.
-        energy_j: unweighted joules of each of the `services`, and of the UAV's `uav_computing`,
+        energy_j: unweighted joules of each of the `vehicles`, and of all UAVs' `uav_computing`,
             `uav_radio` and `uav_flight`.
         allocation: (slots, vehicles) arrays of bits, powers, times, multipliers and energies.
+            With several UAVs or GRSUs it has each vehicle's `uav` and `grsu`, counted from 1.
         iterations: of the ellipsoid method, for its slowest vehicle and slot.
         history: of the ellipsoid method, by iteration: the lower bound `dual_j` on `mec_j`; the
             upper bound `feasible_j`, the cheapest feasible allocation made from an iterate so far;
@@ -45,6 +50,7 @@ class Solution:
     mec_j: float | None = None
     objective_j: float | None = None
     flight_j: float
+    separation_j: float = field(default=0.0, repr=False)
     wtec_j: float | None = None
     duality_gap: float | None = None
     max_task_bits: float

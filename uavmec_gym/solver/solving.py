@@ -3,14 +3,14 @@
 import dataclasses
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from uavmec_gym.errors import UavMecError, suggest
-from uavmec_gym.physics.computing import PHASES, UPLINK
+from uavmec_gym.physics.computing import PHASES, RELAY, UPLINK
 from uavmec_gym.physics.flight import flight_power_w
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.physics.vectors import load
@@ -19,7 +19,7 @@ from uavmec_gym.scenario.changes import require_the_papers_slot
 from uavmec_gym.scenario.settings import ROUTES
 from uavmec_gym.solver.certificate import duality_gap, violations
 from uavmec_gym.solver.delay import by_phase, phase_delays_s
-from uavmec_gym.solver.given_path import read_flight
+from uavmec_gym.solver.given_path import read_flights
 from uavmec_gym.solver.methods import needed_bits, overloaded, solve_problem
 from uavmec_gym.solver.problem import FlightPath, Problem, build_problem, flown_path
 from uavmec_gym.solver.solution import Solution, Status
@@ -30,8 +30,12 @@ __all__ = ["Solution", "solve"]
 
 METHODS = ("dual", "ellipsoid", "cvxpy", "non-optimized")
 
+PathLike = str | os.PathLike[str]
+
 _CERTIFIED_GAP = 1e-4
 _CERTIFIED_BREACH = 1e-9
+# No bit may be missed here, so the association is chosen as if a miss cost this many J/bit.
+_FORBIDDING_PRICE = 1e3
 
 
 def solve(
@@ -40,7 +44,7 @@ def solve(
     *,
     overrides: Mapping[str, Any] | None = None,
     seed: int = 0,
-    path: str | os.PathLike[str] | None = None,
+    path: PathLike | Sequence[PathLike] | None = None,
     path_options: Mapping[str, Any] | None = None,
     tolerance: float | None = None,
 ) -> Solution:
@@ -53,25 +57,28 @@ def solve(
         overrides: dotted keys to change, such as `{"task.bits": "1 Mbit"}`.
         seed: names the episode, in a scenario that draws its traffic or tasks.
         path: a table of time, x, y and z, or a flight log, to fly in place of the scenario's path.
+            Several UAVs take a list, with one file each.
         path_options: what that file does not show, such as `{"z_axis": "down"}`.
         tolerance: the ellipsoid method's ε, relative to the dual value. By default 1e-10.
     """
     method = _checked_method(method, tolerance)
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
         raise UavMecError(f"a seed is a whole number from 0 up, got {seed!r}")
-    if not isinstance(path, str | os.PathLike | None):
-        raise UavMecError(f"path: expected the name of a CSV file, got {type(path).__name__}")
-    if path_options and path is None:
+    files = list(path) if isinstance(path, list | tuple) else [path] * (path is not None)
+    for file in files:
+        if not isinstance(file, str | os.PathLike):
+            raise UavMecError(f"path: expected the name of a CSV file, got {type(file).__name__}")
+    if path_options and not files:
         raise UavMecError("path options say how to read a path; give one with --path, or path=")
     settings = load_scenario(scenario, overrides)
     if method not in ("dual", "cvxpy"):
         require_the_papers_slot(settings, f"the method {method}", "use dual or cvxpy")
     episode = draw_episode(settings, int(seed))
-    if path is None:
-        flown, reading = flown_path(settings, episode), None
+    if files:
+        flown, reading = read_flights(settings, [Path(file) for file in files], path_options)
     else:
-        flown, reading = read_flight(settings, Path(path), path_options)
-    problem = build_problem(settings, episode, flown)
+        flown, reading = flown_path(settings, episode), None
+    problem = build_problem(settings, episode, flown, miss_price=_FORBIDDING_PRICE)
     capacity_bits, allocations, history, bounds_j = solve_problem(problem, method, tolerance)
     unsolved = Solution(
         status="infeasible",
@@ -81,7 +88,9 @@ def solve(
         seed=int(seed),
         scenario=settings,
         path=reading,
-        allocation={"task_bits": problem.task_bits, "max_task_bits": capacity_bits},
+        separation_j=problem.separation_j,
+        allocation={"task_bits": problem.task_bits, "max_task_bits": capacity_bits}
+        | _seats(settings, problem),
     )
     if allocations is None:
         worst = _worst_overload(needed_bits(problem, capacity_bits), capacity_bits)
@@ -89,10 +98,12 @@ def solve(
     gap = (
         None if method == "non-optimized" else duality_gap(problem, allocations, bounds_j=bounds_j)
     )
+    if gap is not None and problem.slack_j:
+        gap = min(gap + problem.slack_j / allocations["cost_j"].sum(), 1.0)
     mec_j, delays_s = float(allocations["mec_j"].sum()), phase_delays_s(problem, allocations)
     return dataclasses.replace(
         unsolved,
-        status=_status(problem, allocations, gap),
+        status=_status(settings, problem, allocations, gap),
         mec_j=mec_j,
         objective_j=float(allocations["cost_j"].sum()),
         wtec_j=mec_j + unsolved.flight_j,
@@ -130,12 +141,23 @@ def _worst_overload(needed_bits: FloatArray, capacity_bits: FloatArray) -> dict[
     }
 
 
-def _status(problem: Problem, allocations: Records, gap: float | None) -> Status:
+def _status(
+    scenario: Scenario, problem: Problem, allocations: Records, gap: float | None
+) -> Status:
     if max(violations(problem, allocations, may_miss=False).values()) > _CERTIFIED_BREACH:
         return "inaccurate"
-    if gap is None:
+    if gap is None or (problem.queued and scenario.uav.count > 1):
         return "feasible"
-    return "optimal" if gap <= _CERTIFIED_GAP else "inaccurate"
+    return "optimal" if gap <= _CERTIFIED_GAP else "feasible" if problem.slack_j else "inaccurate"
+
+
+def _seats(scenario: Scenario, problem: Problem) -> dict[str, FloatArray]:
+    """Each vehicle's UAV and GRSU, counted from 1, where there is a choice."""
+    system = system_of(scenario)
+    if not system.networked:
+        return {}
+    relays = system.links[problem.services["link"][..., RELAY]]
+    return {"uav": relays["uav"] + 1.0, "grsu": relays["ground"] + 1.0 - scenario.vehicles.count}
 
 
 def _vehicle_j(allocations: Records) -> FloatArray:
@@ -152,7 +174,7 @@ def _uav_radio_j(allocations: Records) -> FloatArray:
 
 def _node_energies_j(scenario: Scenario, path: FlightPath, allocations: Records) -> dict[str, Any]:
     uav = system_of(scenario).uav
-    flights = path.flights(scenario.time.slot_s)[:, 0]
+    flights = path.flights(scenario.time.slot_s).ravel()
     motions = zip(flights["velocity_mps"], flights["acceleration_mps2"], strict=True)
     flight_w = sum(flight_power_w(uav, load(v), load(a)) for v, a in motions)
     return {

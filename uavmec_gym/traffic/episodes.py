@@ -1,15 +1,15 @@
 """Draw an episode from a scenario and a seed."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.traffic.roads import MODELS
+from uavmec_gym.traffic.roads import draw_groups
 from uavmec_gym.traffic.seeds import stream_of
+from uavmec_gym.traffic.sites import grsu_sites_m, uav_starts
 from uavmec_gym.traffic.surroundings import draw_fading, draw_skyline_rad
 from uavmec_gym.traffic.tasks import draw_task_bits
 from uavmec_gym.traffic.tracks import Tracks, TrafficModel
@@ -25,11 +25,13 @@ class Episode:
         vehicle_position_m: (slots, vehicles, 3).
         vehicle_velocity_mps: (slots, vehicles, 3).
         task_bits: (slots, vehicles).
-        grsu_position_m: (3,).
-        uav_start_m: (3,).
+        grsu_position_m: (3,), of the first GRSU; `grsu_positions_m` has all.
+        uav_start_m: (3,), of the first UAV, as is the next.
         uav_velocity_mps: (3,), in the first slot and along the scenario's own path.
         skyline_rad: (slots, vehicles), the elevation below which a link is blocked, or None.
         fading: (slots, links) of power gains, or None.
+        other_uavs: (UAVs - 1, 2, 3), for `uav_starts_m` and `uav_velocities_mps`.
+        other_grsus_m: (GRSUs - 1, 3).
     """
 
     seed: int
@@ -41,6 +43,23 @@ class Episode:
     uav_velocity_mps: FloatArray
     skyline_rad: FloatArray | None = None
     fading: FloatArray | None = None
+    other_uavs: FloatArray = field(default_factory=lambda: np.empty((0, 2, 3)))
+    other_grsus_m: FloatArray = field(default_factory=lambda: np.empty((0, 3)))
+
+    @property
+    def grsu_positions_m(self) -> FloatArray:
+        """(GRSUs, 3)."""
+        return np.concatenate([self.grsu_position_m[None], self.other_grsus_m])
+
+    @property
+    def uav_starts_m(self) -> FloatArray:
+        """(UAVs, 3)."""
+        return np.concatenate([self.uav_start_m[None], self.other_uavs[:, 0]])
+
+    @property
+    def uav_velocities_mps(self) -> FloatArray:
+        """(UAVs, 3), in the first slot and along the scenario's own paths."""
+        return np.concatenate([self.uav_velocity_mps[None], self.other_uavs[:, 1]])
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -59,25 +78,17 @@ def draw_episode(scenario: Scenario, seed: int, traffic: TrafficModel | None = N
     # Separate streams: changing the traffic model leaves the tasks as they were.
     road_rng, task_rng, site_rng = (_stream(seed, number) for number in range(3))
     if traffic is not None:
-        tracks = _checked(traffic(scenario, road_rng), scenario)
+        roads = [_checked(traffic(scenario, road_rng), scenario)]
     elif scenario.traffic.file is not None:
         from uavmec_gym.traffic.traces import trace_tracks
 
-        tracks = trace_tracks(scenario, road_rng, stream_of(seed))
+        roads = [trace_tracks(scenario, road_rng, stream_of(seed))]
     else:
-        tracks = MODELS[scenario.traffic.model](scenario, road_rng)
+        roads = draw_groups(scenario, road_rng)
 
-    uav = scenario.uav
-    start_m = uav.start_m or tracks.origin_m
-    heading_rad, climb_rad = tracks.heading_rad + uav.heading_rad, uav.climb_angle_rad
-    level = math.cos(climb_rad)
-    direction = [math.cos(heading_rad) * level, math.sin(heading_rad) * level, math.sin(climb_rad)]
-    radio, position_m, skyline_rad, fading = (
-        scenario.radio,
-        _on_ground(tracks.position_m),
-        None,
-        None,
-    )
+    uavs, grsus_m = uav_starts(scenario, roads), grsu_sites_m(scenario, roads, site_rng)
+    position_m = _on_ground([road.position_m for road in roads])
+    radio, skyline_rad, fading = scenario.radio, None, None
     if blockage := radio.blockage:
         skyline_rad = draw_skyline_rad(
             blockage, radio.skyline_distance_m, position_m, _stream(seed, 3)
@@ -88,13 +99,15 @@ def draw_episode(scenario: Scenario, seed: int, traffic: TrafficModel | None = N
     return Episode(
         seed=seed,
         vehicle_position_m=position_m,
-        vehicle_velocity_mps=_on_ground(tracks.velocity_mps),
+        vehicle_velocity_mps=_on_ground([road.velocity_mps for road in roads]),
         task_bits=draw_task_bits(scenario, task_rng),
-        grsu_position_m=np.array([*_grsu_site(scenario, start_m, tracks, site_rng), 0.0]),
-        uav_start_m=np.array([*start_m, uav.altitude_m]),
-        uav_velocity_mps=uav.speed_mps * np.array(direction),
+        grsu_position_m=grsus_m[0],
+        uav_start_m=uavs[0, 0],
+        uav_velocity_mps=uavs[0, 1],
         skyline_rad=skyline_rad,
         fading=fading,
+        other_uavs=uavs[1:],
+        other_grsus_m=grsus_m[1:],
     )
 
 
@@ -102,22 +115,8 @@ def _stream(seed: int, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
 
 
-def _grsu_site(
-    scenario: Scenario, start_m: tuple[float, float], tracks: Tracks, rng: np.random.Generator
-) -> tuple[float, float]:
-    grsu = scenario.grsu
-    if grsu.position_m is not None:
-        return grsu.position_m
-    if grsu.ahead_m is None:
-        ahead_m = scenario.uav.altitude_m / math.tan(grsu.elevation_rad)
-    else:
-        ahead_m = rng.uniform(*grsu.ahead_m)
-    aside_m = math.copysign(rng.uniform(*grsu.aside_m), rng.random() - 0.5)
-    cos, sin = math.cos(tracks.heading_rad), math.sin(tracks.heading_rad)
-    return start_m[0] + ahead_m * cos - aside_m * sin, start_m[1] + ahead_m * sin + aside_m * cos
-
-
-def _on_ground(planar: FloatArray) -> FloatArray:
+def _on_ground(groups: list[FloatArray]) -> FloatArray:
+    planar = np.concatenate(groups, axis=1)
     spatial = np.zeros((*np.shape(planar)[:-1], 3))
     spatial[..., :2] = planar
     return spatial

@@ -38,6 +38,7 @@ class FlightLog:
     position_m: FloatArray
     read_as: dict[str, str]
     warnings: list[str]
+    origin_deg: tuple[float, float] | None = None
 
 
 def path_options(given: Mapping[str, Any] | None) -> PathOptions:
@@ -94,6 +95,7 @@ def read_path(path: Path, options: PathOptions, origin: Origin = "first") -> Fli
         rows[:, 1:],
         {"form": samples.form} | samples.read_as,
         samples.warnings,
+        origin_deg,
     )
 
 

@@ -10,6 +10,8 @@ _TABLE_I_ELEVATIONS_RAD = np.pi / np.array([3, 4, 6])
 _QUEUE_GAP_M = 7.5
 _CORNER_M = 10.0
 _STOP_WAVE_MPS = 15.0
+# When a group passes the meeting place, as a share of the episode.
+_MEETING_TIME = (0.25, 0.75)
 
 
 def queue(scenario: Scenario, rng: np.random.Generator) -> Tracks:
@@ -87,3 +89,26 @@ def _straight(scenario: Scenario, start_m: FloatArray, velocity_mps: FloatArray)
 
 
 MODELS: dict[str, TrafficModel] = {"queue": queue, "highway": highway, "urban": urban}
+
+
+def draw_groups(scenario: Scenario, rng: np.random.Generator) -> list[Tracks]:
+    """Each group's tracks. Several have random sizes and directions, and meet near the origin."""
+    traffic, vehicles = scenario.traffic, scenario.vehicles
+    model, count = MODELS[traffic.model], min(traffic.groups, vehicles.count)
+    if count == 1 or model is queue:
+        return [model(scenario, rng)]
+    groups = []
+    for size in 1 + rng.multinomial(vehicles.count - count, np.full(count, 1 / count)):
+        fewer = vehicles.model_copy(update={"count": int(size)})
+        tracks = model(scenario.model_copy(update={"vehicles": fewer}), rng)
+        heading_rad, side_rad = rng.uniform(-np.pi, np.pi, 2)
+        cos, sin = np.cos(heading_rad), np.sin(heading_rad)
+        position_m, velocity_mps = (
+            planar @ [[cos, sin], [-sin, cos]]
+            for planar in (tracks.position_m, tracks.velocity_mps)
+        )
+        meeting_m = position_m[int(rng.uniform(*_MEETING_TIME) * len(position_m))].mean(axis=0)
+        radius_m = traffic.meeting_radius_m * np.sqrt(rng.random())
+        x, y = radius_m * np.array([np.cos(side_rad), np.sin(side_rad)]) - meeting_m
+        groups.append(Tracks(position_m + np.array([x, y]), velocity_mps, (x, y), heading_rad))
+    return groups

@@ -21,6 +21,7 @@ class Offsets(NamedTuple):
     # A split depends on links and tasks alone, which end the scene's block and the vehicle's.
     scene_links: int
     vehicle_links: int
+    served: int  # whether this UAV served the vehicle last; 0 if there is only one
 
     @property
     def links(self) -> list[int]:
@@ -35,4 +36,8 @@ def offsets_of(layout: Layout) -> Offsets:
         names.index(name, scene) for name in ("x", "velocity_x", "mean_velocity_x", "snr_1")
     )
     heading, grsu, relay = map(names.index, ("velocity_x", "grsu_x", "relay_snr_1"))
-    return Offsets(scene, len(names), heading, road, (grsu, x, velocity, road), relay, links)
+    turned: tuple[int, ...] = (grsu, x, velocity, road)
+    served = 0
+    if layout.uavs > 1:
+        turned, served = (*turned, names.index("neighbour_x")), names.index("served")
+    return Offsets(scene, len(names), heading, road, turned, relay, links, served)

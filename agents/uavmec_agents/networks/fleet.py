@@ -1,7 +1,7 @@
-"""One network for any number of vehicles, as a Stable-Baselines3 policy.
+"""One network for any number of vehicles and UAVs, as a Stable-Baselines3 policy.
 
 Motion comes from a pooled encoding of all vehicles, in the UAV's frame. Each vehicle's split comes
-from its own links and task.
+from its own links and task. Several UAVs share the weights, and their critics average to one.
 """
 
 import dataclasses
@@ -15,7 +15,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
-from uavmec_agents.networks import features
+from uavmec_agents.networks import association, features
 from uavmec_gym.envs.layout import FULL, Layout, layout_of
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.scenario import Scenario
@@ -25,6 +25,7 @@ _SPLIT_STD = 0.2
 # Training starts from relaying nearly everything, and in `full` mode from time to match.
 _FIRST_SPLIT = dict(zip(FULL, (0.0, -0.6, 0.5, 0.15, 0.15, -0.7, 0.05), strict=True))
 _VALUE_SCALE = 5.0
+_OTHERS_WEIGHT = 0.05
 # A feature that hardly varies in one scenario must not explode in another.
 _LEAST_SPREAD = 0.1
 _CALIBRATION_SEED = 2**31 + 2000
@@ -51,9 +52,10 @@ class _Pooled(nn.Module):
         self.encoder = _layers(at.row, width, width, last_gain=None)
         self.head = _layers(at.scene + width, width, outputs, last_gain=last_gain)
 
-    def forward(self, rows: Tensor) -> Tensor:
-        pooled = torch.cat([rows[:, 0, : self.scene], self.encoder(rows).mean(dim=1)], dim=1)
-        outputs: Tensor = self.head(pooled)
+    def forward(self, rows: Tensor, weights: Tensor | None = None) -> Tensor:
+        encoded = self.encoder(rows)
+        mean = encoded.mean(dim=2) if weights is None else (weights[:, :, None] @ encoded)[:, :, 0]
+        outputs: Tensor = self.head(torch.cat([rows[:, :, 0, : self.scene], mean], dim=2))
         return outputs
 
 
@@ -73,19 +75,16 @@ class FleetPolicy(ActorCriticPolicy):
     ) -> None:
         # Exported zips hold these arguments. Those without a layout have the paper's.
         self.layout = Layout(**layout) if layout else layout_of(Scenario(), control)
-        self.control, self.width, self.at = (
+        self.width, self.at = width, features.offsets_of(self.layout)
+        self.control, self.associates = (
             self.layout.control,
-            width,
-            features.offsets_of(self.layout),
+            self.layout.claims.stop > self.layout.claims.start,
         )
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        at, motion, each = (
-            self.at,
-            len(self.layout.motion_actions),
-            len(self.layout.vehicle_actions),
-        )
+        at, width = self.at, self.width
+        motion, each = len(self.layout.motion_actions), len(self.layout.vehicle_actions)
         self.register_buffer("centre", torch.zeros(at.row))
         self.register_buffer("spread", torch.ones(at.row))
         self.critic = _Pooled(at, self.width, 1, 0.1)
@@ -94,10 +93,14 @@ class FleetPolicy(ActorCriticPolicy):
         if motion:
             self.motion = _Pooled(at, self.width, motion, 0.01)
         if each:
-            self.split = _layers(len(at.links), self.width, self.width, each, last_gain=0.01)
+            self.split = _layers(
+                len(at.links) + self.associates, width, width, each, last_gain=0.01
+            )
             self.split.get_parameter("4.bias").data = torch.tensor(
                 [_FIRST_SPLIT.get(name, 0.2) for name in self.layout.vehicle_actions]
             )
+        if self.associates:
+            self.costs = _layers(len(at.links), width, width, association.OUTPUTS, last_gain=0.1)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
@@ -110,56 +113,113 @@ class FleetPolicy(ActorCriticPolicy):
         envs = max(2, min(32, 100 // scenario.vehicles.count))
         simulation, rng = Simulation(scenario, "motion", envs), np.random.default_rng(0)
         simulation.begin({env: _CALIBRATION_SEED + env for env in range(envs)})
-        own = (
-            simulation.batch.flights["velocity_mps"][:, 0, 0]
-            / simulation.system.uav["max_speed_mps"]
-        )
+        top_mps = simulation.system.uav["max_speed_mps"]
+        own = simulation.batch.flights["velocity_mps"][:, 0].reshape(envs, -1) / top_mps
         actions, seen = own + rng.uniform(-0.2, 0.2, own.shape), []
         for slot in range(scenario.time.slots):
             if slot % max(scenario.time.slots // 20, 1) == 0:
                 seen.append(simulation.batch.observations.copy())
             simulation.step(actions)
-        rows = _in_uav_frame(self.at, torch.from_numpy(np.concatenate(seen))).flatten(0, 1)
+        rows = self._turned(torch.from_numpy(np.concatenate(seen))).flatten(0, 2)
         self.centre, self.spread = rows.mean(dim=0), rows.std(dim=0).clamp(min=_LEAST_SPREAD)
 
-    def rows(self, observations: PyTorchObs) -> Tensor:
-        """(batch, vehicles, features): the scene beside each vehicle, ready for the networks."""
-        assert isinstance(observations, Tensor)
-        return (_in_uav_frame(self.at, observations.float()) - self.centre) / self.spread
+    def _turned(self, observations: Tensor) -> Tensor:
+        views = observations.float().reshape(len(observations) * self.layout.uavs, -1)
+        return _in_uav_frame(self.at, views).reshape(
+            len(observations), self.layout.uavs, -1, self.at.row
+        )
 
-    def means(self, observations: PyTorchObs, rows: Tensor) -> tuple[Tensor, Tensor]:
-        """The mean motion (batch, motion) and splits (batch, vehicles, per vehicle)."""
+    def rows(self, observations: PyTorchObs) -> Tensor:
+        """(batch, UAVs, vehicles, features): the scene beside each vehicle, for the networks."""
         assert isinstance(observations, Tensor)
-        motion, splits = rows[:, 0, :0], rows[..., :0]
+        return (self._turned(observations) - self.centre) / self.spread
+
+    def _weights(self, rows: Tensor) -> Tensor | None:
+        """How much each of several UAVs attends to each vehicle: most to those that it served."""
+        if self.layout.uavs == 1:
+            return None
+        at = self.at.served
+        weights = rows[..., at] * self.spread[at] + self.centre[at] + _OTHERS_WEIGHT
+        return weights / weights.sum(dim=2, keepdim=True)
+
+    def chosen_by(self, actions: Tensor) -> Tensor | None:
+        """The (batch, vehicles) association in these actions, if they have one."""
+        if not self.associates:
+            return None
+        return actions[:, self.layout.claims].reshape(len(actions), -1, self.layout.uavs).argmax(2)
+
+    def _links(self, rows: Tensor, chosen: Tensor) -> Tensor:
+        """(batch, vehicles, features): each vehicle's links and task, as its own UAV sees them."""
+        index = chosen[:, None, :, None].expand(-1, 1, -1, rows.shape[3])
+        return rows.gather(1, index)[:, 0][..., self.at.links]
+
+    def log_costs(self, rows: Tensor, chosen: Tensor) -> Tensor:
+        """(batch, vehicles): what the association's critic expects each vehicle to cost."""
+        load = association.loads(chosen, self.layout.uavs)[..., None]
+        return association.log_costs(self.costs(self._links(rows, chosen)), load)[..., 0]
+
+    def means(
+        self, observations: PyTorchObs, rows: Tensor, chosen: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """The mean motions (batch, UAVs, motion) and splits (batch, vehicles, per vehicle)."""
+        assert isinstance(observations, Tensor)
+        motion, splits = rows[:, :, 0, :0], rows[:, 0, :, :0]
         if self.layout.motion_actions:
-            velocity = observations[:, self.at.heading : self.at.heading + 2].float()
+            views = observations.reshape(*rows.shape[:2], -1)
+            velocity = views[..., self.at.heading : self.at.heading + 2].float()
             angle = _angle(velocity)
             cos, sin = angle.cos(), angle.sin()
-            ahead, left, climb = self.motion(rows).unbind(dim=1)
-            change = torch.stack([cos * ahead - sin * left, sin * ahead + cos * left], dim=1)
+            ahead, left, climb = self.motion(rows, self._weights(rows)).unbind(dim=2)
+            change = torch.stack([cos * ahead - sin * left, sin * ahead + cos * left], dim=2)
             level = velocity + features.STEER_SCALE * change
-            motion = torch.cat([level, features.CLIMB_SCALE * climb[:, None]], dim=1)
-        if self.layout.vehicle_actions:
-            splits = self.split(rows[..., self.at.links])
+            motion = torch.cat([level, features.CLIMB_SCALE * climb[..., None]], dim=2)
+        if chosen is not None:
+            load = association.loads(chosen, self.layout.uavs)[..., None]
+            splits = self.split(torch.cat([self._links(rows, chosen), 2 * load.log()], dim=2))
+        elif self.layout.vehicle_actions:
+            splits = self.split(rows[:, 0][..., self.at.links])
         return motion, splits
 
     def values(self, rows: Tensor) -> Tensor:
         """(batch, 1). What is still to come shrinks with the time left, the first feature."""
-        time_left = rows[:, 0, :1] * self.spread[0] + self.centre[0]
-        values: Tensor = _VALUE_SCALE * time_left * self.critic(rows)
+        time_left = rows[:, 0, 0, :1] * self.spread[0] + self.centre[0]
+        values: Tensor = _VALUE_SCALE * time_left * self.critic(rows, self._weights(rows)).mean(1)
         return values
 
-    def _distribution(self, observations: PyTorchObs, rows: Tensor) -> Distribution:
-        motion, splits = self.means(observations, rows)
-        log_std = torch.cat([self.motion_log_std, self.split_log_std.repeat(rows.shape[1])])
+    def _distribution(
+        self, observations: PyTorchObs, rows: Tensor, chosen: Tensor | None
+    ) -> Distribution:
+        motion, splits = self.means(observations, rows, chosen)
+        stds = self.motion_log_std.repeat(rows.shape[1]), self.split_log_std.repeat(rows.shape[2])
         assert isinstance(self.action_dist, DiagGaussianDistribution)
-        return self.action_dist.proba_distribution(
-            torch.cat([motion, splits.flatten(1)], 1), log_std
+        means = torch.cat([motion.flatten(1), splits.flatten(1)], 1)
+        return self.action_dist.proba_distribution(means, torch.cat(stds))
+
+    def _associate(self, rows: Tensor, deterministic: bool) -> Tensor | None:
+        if not self.associates:
+            return None
+        outputs, last = self.costs(rows[..., self.at.links]), rows[..., self.at.served].argmax(1)
+        return association.favoured(
+            outputs.detach(), last, association.EXPLORATION * (not deterministic)
         )
 
+    def _act(self, obs: PyTorchObs, rows: Tensor, deterministic: bool) -> tuple[Tensor, Tensor]:
+        chosen = self._associate(rows, deterministic)
+        distribution = self._distribution(obs, rows, chosen)
+        actions = distribution.get_actions(deterministic=deterministic)
+        log_probs = distribution.log_prob(actions)
+        if chosen is not None:
+            claims = 2 * nn.functional.one_hot(chosen, self.layout.uavs).flatten(1) - 1
+            actions = torch.cat([actions, claims], dim=1)
+        return actions, log_probs
+
+    def _predict(self, observation: PyTorchObs, deterministic: bool = False) -> Tensor:
+        return self._act(observation, self.rows(observation), deterministic)[0]
+
     def get_distribution(self, obs: PyTorchObs) -> Distribution:
-        """The distribution of actions."""
-        return self._distribution(obs, self.rows(obs))
+        """The distribution of the motions and the splits."""
+        rows = self.rows(obs)
+        return self._distribution(obs, rows, self._associate(rows, True))
 
     def predict_values(self, obs: PyTorchObs) -> Tensor:
         """The critic's values."""
@@ -168,21 +228,21 @@ class FleetPolicy(ActorCriticPolicy):
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values and the actions' log-probabilities."""
         rows = self.rows(obs)
-        distribution = self._distribution(obs, rows)
-        actions = distribution.get_actions(deterministic=deterministic)
-        return actions, self.values(rows), distribution.log_prob(actions)
+        actions, log_probs = self._act(obs, rows, deterministic)
+        return actions, self.values(rows), log_probs
 
     def evaluate_actions(
         self, obs: PyTorchObs, actions: Tensor
     ) -> tuple[Tensor, Tensor, Tensor | None]:
         """Values, the log-probabilities of `actions`, and entropies."""
         rows = self.rows(obs)
-        distribution = self._distribution(obs, rows)
-        return self.values(rows), distribution.log_prob(actions), distribution.entropy()
+        distribution = self._distribution(obs, rows, self.chosen_by(actions))
+        drawn = actions[:, : self.layout.claims.start] if self.associates else actions
+        return self.values(rows), distribution.log_prob(drawn), distribution.entropy()
 
 
 def _angle(vectors: Tensor) -> Tensor:
-    return torch.atan2(vectors[:, 1], vectors[:, 0])
+    return torch.atan2(vectors[..., 1], vectors[..., 0])
 
 
 def _in_uav_frame(at: features.Offsets, observations: Tensor) -> Tensor:

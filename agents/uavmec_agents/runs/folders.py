@@ -67,6 +67,10 @@ class Job:
                 f"{self.algo} needs continuous actions, and control='binary' has none; add "
                 "--control joint, or train a DQN as in docs/integrations.md"
             )
+        if self.scenario.uav.count > 1 and self.imitate:
+            raise UavMecError("--imitate is for one UAV; leave it out, or set uav.count=1")
+        if self.scenario.uav.count > 1 and self.algo == "a2c" and self.control != "motion":
+            raise UavMecError("a2c cannot learn an association; use ppo, or add --control motion")
         if not settings.steps and not self.imitate:
             raise UavMecError("0 steps would train nothing; give more, or add --imitate")
         check_sizes(self.scenario, self.control, settings)

@@ -71,15 +71,23 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
             "fleet"
         )
     weights, own = read_weights(run), layout_of(run.scenario, run.control)
-    there, layout = layout_of(settings, run.control), replace(own, vehicles=vehicles)
-    if (places := there.places_of(own)) is None:
+    there, layout = (
+        layout_of(settings, run.control),
+        replace(own, vehicles=vehicles, uavs=settings.uav.count),
+    )
+    if (places := there.places_of(own)) is None or not (shared or own.uavs == layout.uavs):
         raise UavMecError(
             f"{run.path} cannot play '{settings.name}': it was trained with other observations or "
-            "actions. Match its radio.environment and task.deadline_slots, or train on this scenario"
+            "actions. Match its uav.count, radio.environment and task.deadline_slots, or "
+            "train on this scenario"
         )
     agent: Agent
     try:
-        if shared:
+        if shared and layout.uavs > 1:
+            from uavmec_agents.networks.torch_actor import TorchActor
+
+            agent = TorchActor(weights, layout)
+        elif shared:
             from uavmec_agents.networks.actor import FleetActor
 
             agent = FleetActor(weights, layout)

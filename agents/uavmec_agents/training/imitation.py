@@ -80,7 +80,7 @@ def _fit(policy: FleetPolicy, observations: Tensor, targets: Tensor) -> float:
         total = 0.0
         for chosen in torch.split(torch.randperm(len(targets)), _BATCH):
             motion, splits = policy.means(observations[chosen], rows[chosen])
-            error = torch.cat([motion, splits.flatten(1)], dim=1) - targets[chosen]
+            error = torch.cat([motion.flatten(1), splits.flatten(1)], dim=1) - targets[chosen]
             # Beyond an end of the range is as good as at it.
             error = error * ((targets[chosen].abs() < 1 - 1e-6) | (error * targets[chosen] < 0))
             loss = torch.nn.functional.huber_loss(error / unit, torch.zeros_like(error), delta=0.5)

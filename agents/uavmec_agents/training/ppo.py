@@ -3,7 +3,8 @@
 A split changes one vehicle's cost in one slot and nothing else, so its advantage is its regret
 against the oracle at the same place. Motion is credited with the oracle's cost along the path, so
 it cannot gain by flying to where the oracle does badly too. Twin envs play the same episode, and
-their mean is each one's baseline: the luck of the traffic and the tasks cancels.
+their mean is each one's baseline: the luck of the traffic and the tasks cancels. With several UAVs,
+the critic that chooses the association is fitted to the costs that its choices met.
 """
 
 import math
@@ -25,6 +26,13 @@ from uavmec_gym.physics.system import flight_floor_j
 # The floor falls from the first of these to the second as training goes on.
 _LEAST_SPLIT_STD = (0.05, 0.012)
 _MOST_SLOPE = 5.0
+# In units of reward: the association's critic need not tell apart costs below this.
+_CHEAP = 1e-5
+
+
+def _samples(values: NDArray[Any]) -> Tensor:
+    """A rollout's (steps, envs, ...) as (samples, ...)."""
+    return torch.as_tensor(values, dtype=torch.float32).flatten(0, 1)
 
 
 class FactoredPPO(PPO):
@@ -45,44 +53,55 @@ class FactoredPPO(PPO):
         centred = grouped - (grouped.mean(axis=1, keepdims=True) if twins > 1 else grouped.mean())
         if self.normalize_advantage:
             centred /= centred.std() + 1e-12
-        return torch.as_tensor(centred, dtype=torch.float32).flatten(0, 1)
+        return _samples(centred)
 
-    def _advantages(self, noise: Tensor) -> Tensor:
-        """(samples, parts): the motion's, each split's, each queue's. Sets the buffer's returns."""
+    def _advantages(self, costs: SlotCosts, noise: Tensor) -> Tensor:
+        """(samples, parts): each motion's, split's and queue's. Sets the buffer's returns.
+
+        `noise` is how far each vehicle's last action was from its mean, in standard deviations.
+        """
         buffer, simulation = self.rollout_buffer, self.env.simulation
-        assert self.env.cost_log is not None
-        costs = SlotCosts(*map(np.stack, zip(*self.env.cost_log, strict=True)))
-        regret_j, oracle_j, flight_j, *_ = costs
         floor_j = flight_floor_j(simulation.scenario) / simulation.scenario.time.slots
-        path_j = oracle_j.sum(axis=2) + flight_j - floor_j
-        buffer.rewards[:] = -path_j / simulation.reward_scale_j
+        flight_j = costs.path_j.sum(axis=2)
+        buffer.rewards[:] = (floor_j - costs.oracle_j.sum(2) - flight_j) / simulation.reward_scale_j
         with torch.no_grad():
             last_values = self.policy.predict_values(torch.as_tensor(self._last_obs))
         assert self._last_episode_starts is not None
         buffer.compute_returns_and_advantage(last_values, self._last_episode_starts)
+        # A UAV does not answer for the flight of the others.
+        others = (flight_j[..., None] - costs.path_j) / simulation.reward_scale_j
+        kept = self.gamma * self.gae_lambda * (1 - buffer.episode_starts[..., None])
+        for step in reversed(range(len(others) - 1)):
+            others[step] += kept[step + 1] * others[step + 1]
+        motions = buffer.advantages[..., None] + others.astype(np.float32)
         # Cheap slots count less than dear ones, as in the score, but are not ignored.
-        usual_j = oracle_j + oracle_j.mean() + 1e-30
-        regret = np.log1p(np.maximum(regret_j, 0) / usual_j)
-        parts = [self._against_twins(buffer.advantages), self._against_twins(-regret)]
+        usual_j = costs.seated_j + costs.seated_j.mean() + 1e-30
+        regret = np.log1p(np.maximum(costs.regret_j, 0) / usual_j)
+        parts = [self._against_twins(motions), self._against_twins(-regret)]
         if "serve_share" in self.policy.layout.vehicle_actions:
-            slopes = serving_slopes_j(costs, simulation.system.services)
-            slopes = torch.as_tensor(slopes / (slopes.std() + 1e-30), dtype=torch.float32)
-            parts.append(slopes.flatten(0, 1).clamp(-_MOST_SLOPE, _MOST_SLOPE) * noise)
+            slopes = _samples(serving_slopes_j(costs, simulation.system.services))
+            slopes /= slopes.std() + 1e-30
+            parts.append(slopes.clamp(-_MOST_SLOPE, _MOST_SLOPE) * noise[..., -1])
         return torch.cat(parts, dim=1)
+
+    def _noises(self, observations: Tensor, rows: Tensor, actions: Tensor) -> tuple[Tensor, Tensor]:
+        """The motions and the splits less their means, in standard deviations."""
+        policy, at = self.policy, self.policy.layout.splits
+        motion, splits = policy.means(observations, rows, policy.chosen_by(actions))
+        return (
+            (actions[:, : at.start].reshape(motion.shape) - motion) / policy.motion_log_std.exp(),
+            (actions[:, at].reshape(splits.shape) - splits) / policy.split_log_std.exp(),
+        )
 
     def _log_probs(self, observations: Tensor, rows: Tensor, actions: Tensor) -> Tensor:
         """(samples, parts), up to a constant. A part that the mode lacks has 0."""
-        policy = self.policy
-        motion, splits = policy.means(observations, rows)
-        taken = actions[:, : motion.shape[1]], actions[:, motion.shape[1] :].reshape(splits.shape)
-        parts = zip(
-            taken, (motion, splits), (policy.motion_log_std, policy.split_log_std), strict=True
-        )
-        first, rest = (-(((a - mean) / std.exp()) ** 2) / 2 - std for a, mean, std in parts)
+        policy, noises = self.policy, self._noises(observations, rows, actions)
+        stds = policy.motion_log_std, policy.split_log_std
+        first, rest = (-(noise**2) / 2 - std for noise, std in zip(noises, stds, strict=True))
         vehicles = [rest.sum(dim=2)]
         if "serve_share" in policy.layout.vehicle_actions:
             vehicles = [rest[..., :-1].sum(dim=2), rest[..., -1]]
-        return torch.cat([first.sum(dim=1, keepdim=True), *vehicles], dim=1)
+        return torch.cat([first.sum(dim=2), *vehicles], dim=1)
 
     def train(self) -> None:
         """Update on the last rollout."""
@@ -91,15 +110,15 @@ class FactoredPPO(PPO):
         clip = self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
         first, last = _LEAST_SPLIT_STD
         least_log_std = math.log(last + (first - last) * max(self._current_progress_remaining, 0))
-        observations, actions = (
-            torch.as_tensor(array).flatten(0, 1) for array in (buffer.observations, buffer.actions)
-        )
+        assert self.env.cost_log is not None
+        costs = SlotCosts(*map(np.stack, zip(*self.env.cost_log, strict=True)))
+        observations, actions = _samples(buffer.observations), _samples(buffer.actions)
         with torch.no_grad():
             rows = policy.rows(observations)
             before = self._log_probs(observations, rows, actions)
-            splits = policy.means(observations, rows)[1]
-            noise = (actions[:, 3:].reshape(splits.shape) - splits)[..., -1] / policy.split_log_std[-1].exp()
-        advantages, returns = self._advantages(noise), torch.as_tensor(buffer.returns).flatten()
+            advantages = self._advantages(costs, self._noises(observations, rows, actions)[1])
+        returns, uavs = _samples(buffer.returns), policy.layout.uavs
+        log_costs = _samples(np.log(costs.seated_j / self.env.simulation.reward_scale_j + _CHEAP))
         for _ in range(self.n_epochs):
             self._n_updates += 1
             for chosen in torch.split(torch.randperm(len(rows)), self.batch_size):
@@ -115,9 +134,12 @@ class FactoredPPO(PPO):
                 value_loss = torch.nn.functional.mse_loss(
                     policy.values(inputs)[:, 0], returns[chosen]
                 )
-                loss = (
-                    self.vf_coef * value_loss - gain[0] - gain[1:].mean() - self.ent_coef * entropy
-                )
+                loss = self.vf_coef * value_loss - gain[:uavs].mean() - gain[uavs:].mean()
+                loss -= self.ent_coef * entropy
+                if (seats := policy.chosen_by(actions[chosen])) is not None:
+                    loss += torch.nn.functional.huber_loss(
+                        policy.log_costs(inputs, seats), log_costs[chosen]
+                    )
                 policy.optimizer.zero_grad()
                 loss.backward()  # type: ignore[no-untyped-call]
                 for network in policy.children():

@@ -10,10 +10,11 @@ from uavmec_baselines.paths.sketch import MODES, sketch_gains
 from uavmec_gym.physics.blockage import shadow_gain
 from uavmec_gym.physics.channel import FULL_RANK, link_ray
 from uavmec_gym.physics.compiled import allocating_kernel, kernel
-from uavmec_gym.physics.computing import ALLOCATION
+from uavmec_gym.physics.computing import ALLOCATION, RELAY, UPLINK
 from uavmec_gym.physics.flight import STEADY, flight_cost_j, level_cost_j
+from uavmec_gym.physics.seating import link_of
 from uavmec_gym.physics.system import System
-from uavmec_gym.physics.vectors import Vector, load, minus, moved
+from uavmec_gym.physics.vectors import Vector, load, minus, moved, norm
 from uavmec_gym.solver.slot import solve_slot
 from uavmec_gym.types import FloatArray, Record, Records
 
@@ -22,6 +23,8 @@ from uavmec_gym.types import FloatArray, Record, Records
 KNOT_SIZE = 4
 
 _NUDGE = 1e-4
+# The separation price sets in smoothly over this share of the separation.
+_ROUNDED = 0.1
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
@@ -29,13 +32,15 @@ class Outlook(NamedTuple):
     """What is known or expected from now to the horizon, at some sample slots."""
 
     uav: int  # whose path it is
-    position_m: FloatArray  # (3,), now
-    velocity_mps: FloatArray  # (3,)
+    position_m: FloatArray  # (UAVs, 3), now
+    velocity_mps: FloatArray  # (UAVs, 3)
     slot: NDArray[np.int64]  # (samples,), counted from now, rising
     weight: FloatArray  # (samples,): how many slots each stands for
     ends: Records  # (samples, links) of END
     blend_rad: FloatArray  # (samples,): a wider one than the channel's stands for a vague skyline
     task_bits: FloatArray  # (samples, equally likely cases, vehicles)
+    services: Records  # (samples, vehicles) of SERVICE, or one row for all samples
+    others_m: FloatArray = np.empty((0, 0, 3))  # (slots, UAVs, 3), if there are several
 
 
 @allocating_kernel
@@ -60,7 +65,7 @@ def path_cost_j(
             for i in range(KNOT_SIZE):
                 motion[slot, i] = (1 - share) * knots[knot, i] + share * knots[knot + 1, i]
 
-    cost_j, here_m = 0.0, load(outlook.position_m)
+    cost_j, here_m = 0.0, load(outlook.position_m[outlook.uav])
     for slot in range(slots):
         position_m[slot, 0], position_m[slot, 1], position_m[slot, 2] = here_m
         here_m = moved(here_m, _velocity(motion[slot]), airframe.slot_s)
@@ -71,10 +76,11 @@ def path_cost_j(
             breach = _breach(airframe, motion, position_m[slot, 2], slot, stiffness_j, by_motion)
             cost_j += breach[0]
             by_position[slot, 2] = breach[1]
+            if len(outlook.others_m):
+                cost_j += _crowding_j(airframe, outlook, slot, position_m[slot], by_position[slot])
 
-    most = system.uav_arrays[outlook.uav].elements if system.links[0].model == FULL_RANK else MODES
-    scratch = np.empty((3, len(system.links), most))
-    allocations = np.empty(len(system.services), ALLOCATION)
+    scratch = np.empty((3, len(system.links), sketched_modes(system)))
+    allocations = np.empty(1, ALLOCATION)
     for sample, slot in enumerate(outlook.slot):
         uav = load(position_m[slot]), _velocity(motion[slot])
         cost_j += _sample_j(
@@ -92,6 +98,44 @@ def path_cost_j(
             for i in range(KNOT_SIZE):
                 gradient[knot, i] += (1 - share) * by_motion[slot, i]
                 gradient[knot + 1, i] += share * by_motion[slot, i]
+    return cost_j
+
+
+@kernel
+def sketched_modes(system: System) -> int:
+    """The length of a link's row of sketched gains."""
+    modes: int = system.uav_arrays[0].elements if system.links[0].model == FULL_RANK else MODES
+    return modes
+
+
+@kernel
+def sketch_samples(
+    system: System, outlook: Outlook, velocity_mps: FloatArray, out: FloatArray
+) -> None:
+    """(samples, links, modes) for all UAVs, at `others_m` and with these velocities."""
+    for sample, slot in enumerate(outlook.slot):
+        for i, link in enumerate(system.links):
+            uav = load(outlook.others_m[slot, link.uav]), load(velocity_mps[slot, link.uav])
+            ray = link_ray(outlook.ends[sample, i], *uav)
+            _sketch(system, outlook, (sample, i), ray, out[sample, i])
+
+
+@kernel
+def _crowding_j(
+    airframe: Record, outlook: Outlook, slot: int, here_m: FloatArray, by_position: FloatArray
+) -> float:
+    """The separation price with each other UAV, rounded off just outside its reach."""
+    cost_j, edge_m = 0.0, _ROUNDED * airframe.min_separation_m
+    for other in range(outlook.others_m.shape[1]):
+        apart_m = minus(load(here_m), load(outlook.others_m[slot, other]))
+        range_m = norm(apart_m) + 1e-9
+        short_m = airframe.min_separation_m + edge_m - range_m
+        if other != outlook.uav and short_m > 0 and edge_m > 0:
+            price = airframe.separation_price_j / airframe.min_separation_m
+            steep = min(short_m / edge_m, 1.0)
+            cost_j += price * steep * (short_m - steep * edge_m / 2)
+            for axis in range(3):
+                by_position[axis] -= price * steep * apart_m[axis] / range_m
     return cost_j
 
 
@@ -204,27 +248,31 @@ def _sample_j(
     """The oracle's weighted cost at one sample; its gradient is added to the last two arrays."""
     gains, by_gain, nudged = scratch[0], scratch[1], scratch[2, 0]
     ends, cases = outlook.ends[sample], outlook.task_bits.shape[1]
-    for link in range(len(ends)):
-        _sketch(system, outlook, (sample, link), link_ray(ends[link], *uav), gains[link])
+    services = outlook.services[sample % len(outlook.services)]
+    links = range(link_of(system, outlook.uav, 0), link_of(system, outlook.uav + 1, 0))
+    for link in links:
+        if _is_used(services, link):
+            _sketch(system, outlook, (sample, link), link_ray(ends[link], *uav), gains[link])
         for mode in range(len(nudged)):
             by_gain[link, mode] = 0.0
 
     cost_j, weight = 0.0, outlook.weight[sample] / cases
     for case in range(cases):
-        task_bits = outlook.task_bits[sample, case]
-        cost_j += weight * solve_slot(system.services, gains, task_bits, True, allocations)
-        # The envelope theorem: only the rate constraints hold λ², each priced by its χ.
-        for k in range(len(allocations)):
-            service, best = system.services[k], allocations[k]
+        for k, service in enumerate(services):
+            if system.links[service.link[0]].uav != outlook.uav:
+                continue
+            task_bits, best = outlook.task_bits[sample, case, k : k + 1], allocations[0]
+            cost_j += weight * solve_slot(services[k : k + 1], gains, task_bits, True, allocations)
+            # The envelope theorem: only the rate constraints hold λ², each priced by its χ.
             for phase in range(4):
                 link, snr = service.link[phase], best.power_w[phase] * service.snr_per_w[phase]
                 worth = best.multipliers[2 + phase] * best.time_s[phase] * service.bps_per_nat
                 for mode in range(len(nudged)):
                     by_gain[link, mode] -= weight * worth * snr / (1 + snr * gains[link, mode])
 
-    for link in range(len(ends)):
+    for link in links:
         offset_m, drift_mps = link_ray(ends[link], *uav)
-        for axis in range(6):
+        for axis in range(6 if _is_used(services, link) else 0):
             there_m = moved(offset_m, _AXES[axis % 3], _NUDGE if axis < 3 else 0.0)
             faster_mps = moved(drift_mps, _AXES[axis % 3], 0.0 if axis < 3 else -_NUDGE)
             _sketch(system, outlook, (sample, link), (there_m, faster_mps), nudged)
@@ -236,3 +284,11 @@ def _sample_j(
             else:
                 _add_by_velocity(by_motion, moved((0.0, 0.0, 0.0), _AXES[axis - 3], slope))
     return cost_j
+
+
+@kernel
+def _is_used(services: Records, link: int) -> bool:
+    used = False
+    for service in services:
+        used |= service.link[UPLINK] == link or service.link[RELAY] == link
+    return used

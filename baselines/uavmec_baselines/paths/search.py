@@ -34,7 +34,7 @@ def improve(
     """L-BFGS-B from `guess_mps`. `stiffness` scales the penalty for breaking flight limits."""
     uav = system.uav
     at_knots = guess_mps[knot_slots]
-    at_knots[0] = outlook.velocity_mps
+    at_knots[0] = outlook.velocity_mps[outlook.uav]
     knots = np.empty((len(knot_slots), KNOT_SIZE))
     knots[:, :2], knots[:, 2:] = at_knots[:, :2], np.maximum(at_knots[:, 2:] * [1, -1], 0)
     gradient = np.empty_like(knots)
@@ -74,8 +74,10 @@ def guesses(system: System, outlook: Outlook, slots: int) -> Iterator[FloatArray
     uav = system.uav
     time_s = uav["slot_s"] * np.arange(slots)
     cheapest_mps = least_power_speed_mps(uav)
-    used = system.services["link"][:, [UPLINK, RELAY]]
-    last_m = outlook.ends["position_m"][-1, used].mean(axis=0) - outlook.position_m
+    used = outlook.services[-1]["link"][:, [UPLINK, RELAY]]
+    if (own := system.links["uav"][used[:, 0]] == outlook.uav).any():
+        used = used[own]
+    last_m = outlook.ends["position_m"][-1, used].mean(axis=0) - outlook.position_m[outlook.uav]
     chase, homeward = last_m[:, 0] + 1j * last_m[:, 1]
     chase_mps = abs(chase) / max(time_s[-1], uav["slot_s"])
     ahead = np.exp(1j * np.angle(chase))
@@ -104,7 +106,10 @@ def guesses(system: System, outlook: Outlook, slots: int) -> Iterator[FloatArray
 def _flown(system: System, outlook: Outlook, wanted_mps: FloatArray) -> FloatArray:
     """The velocities that the UAV reaches when it asks for `wanted_mps`, slot by slot."""
     position_m, velocity_mps = np.empty((2, *wanted_mps.shape))
-    position_m[0], velocity_mps[0] = outlook.position_m, outlook.velocity_mps
+    position_m[0], velocity_mps[0] = (
+        outlook.position_m[outlook.uav],
+        outlook.velocity_mps[outlook.uav],
+    )
     fly(system.uav, np.ascontiguousarray(wanted_mps[1:]), position_m, velocity_mps)
     flyable: FloatArray = velocity_mps
     return flyable

@@ -1,0 +1,44 @@
+"""The fleet network's association: a critic of each vehicle's cost, and the choice that it favours.
+
+The critic gives a vehicle's log cost on a UAV as a rising, piecewise linear function of that UAV's
+load. Vehicles then change UAVs while the predicted total falls, starting from the last slot's.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from uavmec_gym.solver.assignment import descend
+
+# Where each piece begins. A load of 1 is an even share of the vehicles.
+_KNOTS = torch.tensor([0.0, 0.5, 1.0, 1.5, 2.0])
+_LENGTHS = torch.tensor([0.5, 0.5, 0.5, 0.5, torch.inf])
+OUTPUTS = len(_KNOTS) + 1
+# The spread of the noise on log costs that makes training try other UAVs.
+EXPLORATION = 0.4
+
+
+def loads(association: Tensor, uavs: int) -> Tensor:
+    """(batch, vehicles): the load of each vehicle's UAV."""
+    counts = torch.nn.functional.one_hot(association, uavs).sum(dim=1)
+    return counts.gather(1, association) / max(association.shape[1] / uavs, 1)
+
+
+def log_costs(outputs: Tensor, load: Tensor) -> Tensor:
+    """The critic's (..., `OUTPUTS`) at each of (..., n) loads."""
+    pieces = (load[..., None] - _KNOTS).clamp(min=0).minimum(_LENGTHS)
+    slopes = torch.nn.functional.softplus(outputs[..., 1:])
+    return outputs[..., :1] + (pieces @ slopes[..., None])[..., 0]
+
+
+def favoured(outputs: Tensor, last: Tensor, noise: float) -> Tensor:
+    """(batch, vehicles), from the critic's (batch, UAVs, vehicles, `OUTPUTS`)."""
+    _, uavs, vehicles, _ = outputs.shape
+    logs = log_costs(outputs, torch.arange(vehicles + 2) / max(vehicles / uavs, 1))
+    if noise:
+        logs += noise * torch.randn_like(logs[..., :1])
+    tables = np.array(logs.clamp(-50, 50).exp().transpose(1, 2).numpy(), np.float64, order="C")
+    tables[..., 0], chosen = 0.0, np.array(last.numpy(), np.int64, order="C")
+    for table, association in zip(np.nan_to_num(tables, copy=False), chosen, strict=True):
+        descend(table, association)
+    return torch.from_numpy(chosen)
