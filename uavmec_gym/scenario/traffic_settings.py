@@ -64,7 +64,7 @@ class Traffic(Section):
     """highway, urban: vehicles keep a line within this width."""
     groups: Annotated[int, whole(1, 1000)] = 1
     """highway, urban: groups of random sizes, each on its own road. The roads cross."""
-    meeting_radius_m: Annotated[float, quantity("length", 0, 1e5)] = 40.0
+    meeting_radius_m: Annotated[float, quantity("length", 0, 1e5)] = 60.0
     """With several groups: each passes within this of the origin, at some time in the episode."""
     block_m: Annotated[Interval, interval("length", 10, 1e5)] = (60.0, 140.0)
     """urban: distance between junctions."""

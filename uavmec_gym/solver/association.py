@@ -66,14 +66,15 @@ def associate(system: System, gains: FloatArray, task_bits: FloatArray, out: Ind
     table, solved = np.zeros(shape), np.zeros(shape, np.bool_)
     scratch = np.empty(vehicles, SERVICE), np.empty(1, ALLOCATION)
     costs = _Costs(system, gains, task_bits, relays, table, solved, counts, scratch[0], scratch[1])
-    exact = is_exact(uavs, vehicles)
+    # Costs a little below an even share bound those that matter, which saves most solves.
+    exact, near = is_exact(uavs, vehicles), max(2 * vehicles // (3 * uavs), 1)
     for u in range(uavs):
         relays[u] = relay_of(system, gains, u)
         for k in range(vehicles):
-            _solve(costs, k, u, 1)
+            _solve(costs, k, u, near)
             if not exact:
-                _solve(costs, k, u, max(vehicles // uavs, 1))
-            out[k] = u if table[k, u, 1] < table[k, out[k], 1] else out[k]
+                _solve(costs, k, u, 1)
+            out[k] = u if table[k, u, near] < table[k, out[k], near] else out[k]
     while True:
         descend(table, out)
         if not _solve_used(costs, out):
@@ -93,8 +94,13 @@ def _solve(costs: _Costs, k: int, u: int, count: int) -> bool:
     one = costs.services[k : k + 1], costs.gains, costs.task_bits[k : k + 1]
     cost_j = solve_slot(*one, True, costs.allocations)
     costs.solved[k, u, count] = True
+    # The cost is convex in the window, so the price of time bounds what a shorter one adds.
+    service = costs.services[k]
+    convex = service.latency_price_j_per_s == 0 and not service.whole_tasks
+    window_j = costs.allocations[0].multipliers[1] * service.window_s if convex else 0.0
     for more in range(count, costs.table.shape[2]):
-        costs.table[k, u, more] = max(costs.table[k, u, more], cost_j)
+        bound_j = cost_j + window_j * (1 - count / more)
+        costs.table[k, u, more] = max(costs.table[k, u, more], bound_j)
     return True
 
 
@@ -110,12 +116,12 @@ def _solve_used(costs: _Costs, association: Indices) -> bool:
 @allocating_kernel
 def _try_all_counts(costs: _Costs, best: Indices) -> None:
     """Each choice of counts is an assignment problem, unless a bound rules it out."""
-    table, other = costs.table, np.empty_like(best)
+    table, other, scratch_j = costs.table, np.empty_like(best), np.empty(len(best))
     limit_j = (1 - PROGRESS) * total_j(table, best, costs.counts)
     counts, going = np.zeros_like(costs.counts), True
     counts[0] = len(best)
     while going:
-        while _unmatched_j(table, counts) < limit_j:
+        while _unmatched_j(table, counts, scratch_j) < limit_j:
             assign(table, counts, limit_j, other)
             cost_j = total_j(table, other, costs.counts)
             if not cost_j < limit_j:
@@ -127,15 +133,26 @@ def _try_all_counts(costs: _Costs, best: Indices) -> None:
 
 
 @kernel
-def _unmatched_j(table: FloatArray, counts: Indices) -> float:
-    """A bound for these counts: every vehicle gets its favourite UAV."""
+def _unmatched_j(table: FloatArray, counts: Indices, least_j: FloatArray) -> float:
+    """A bound for these counts: every vehicle gets its favourite UAV, and then each UAV pays the
+    least that it would take to win enough of them. `least_j` is scratch space."""
     bound_j = 0.0
     for k in range(len(table)):
-        least_j = math.inf
+        least_j[k] = math.inf
         for u, count in enumerate(counts):
             if count:
-                least_j = min(least_j, table[k, u, count])
-        bound_j += least_j
+                least_j[k] = min(least_j[k], table[k, u, count])
+        bound_j += least_j[k]
+    for u, count in enumerate(counts):
+        paid_j, won = 0.0, 0
+        while won < count:
+            price_j, ties = math.inf, 0
+            for k in range(len(table)):
+                extra_j = table[k, u, count] - least_j[k]
+                if (extra_j > paid_j or not won) and extra_j <= price_j:
+                    price_j, ties = extra_j, 1 + ties * (extra_j == price_j)
+            bound_j += price_j * min(ties, count - won)
+            paid_j, won = price_j, won + max(ties, 1)
     return bound_j
 
 
