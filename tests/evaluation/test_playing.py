@@ -2,6 +2,7 @@ import gymnasium
 import numpy as np
 import pytest
 
+from uavmec_baselines import make_baseline
 from uavmec_gym import UavMecError, load_scenario
 from uavmec_gym.evaluation import play, player
 from uavmec_gym.evaluation.playing import SLOT_KEYS
@@ -21,16 +22,51 @@ class Oracle:
         return self.view.to_action(self.view.oracle_decision())
 
 
-def test_totals_are_those_of_a_plain_gymnasium_loop():
-    played = play(steer, SHORT, [7, 3])
-    env = gymnasium.make("UavMec-v0", scenario=SHORT)
+@pytest.mark.parametrize("name", ["highway", "city", "realtime", "backlog"])
+def test_totals_are_those_of_a_plain_gymnasium_loop(name):
+    env = gymnasium.make("UavMec-v0", scenario=name, overrides={"time.slots": 12})
+
+    def act(observation):
+        return np.sin(np.arange(env.action_space.shape[0]) + observation[0])
+
+    played = play(act, env.unwrapped.scenario, [7, 3])
     for index, seed in enumerate([7, 3]):
         (observation, _), done, infos = env.reset(seed=seed), False, []
         while not done:
-            observation, reward, done, _, info = env.step(steer(observation))
+            observation, reward, done, _, info = env.step(act(observation))
             infos.append(info | {"return": reward})
-        for key in infos[0]:
-            assert played.totals[key][index] == pytest.approx(sum(info[key] for info in infos))
+        slots = {key: np.array([info[key] for info in infos]) for key in infos[0]}
+        expected = {key: column.sum() for key, column in slots.items()}
+        expected |= {key: slots[key].mean() for key in ("blocked_share", "backlog_bits")}
+        served = slots["local_bits"] + slots["uav_bits"] + slots["grsu_bits"]
+        expected["latency_s"] = np.average(slots["latency_s"], weights=served)
+        if name == "backlog":
+            # Each slot's oracle serves what the policy served; the episode's also chooses when.
+            assert played.totals["oracle_cost_j"][index] < expected.pop("oracle_cost_j")
+        assert {key: played.totals[key][index] for key in expected} == pytest.approx(expected)
+
+
+def test_with_a_queue_only_the_oracle_with_foresight_has_no_split_gap():
+    prices = {"task.wait_price_j_per_bit_s": 1e-9, "task.latency_price_j_per_s": 0.1}
+    scenario = load_scenario("backlog", {"time.slots": 20, "task.bits": 1e5, **prices})
+    oracle, hasty = (
+        play(make_baseline(name, scenario), scenario, [0]) for name in ("oracle", "serve-now")
+    )
+    assert oracle.totals["wait_cost_j"] > 0
+    assert oracle.split_gap == pytest.approx(0, abs=1e-5)
+    # Both fly the same path, so the oracle's cost is the other's yardstick.
+    hasty_j, oracle_j = (p.cost_j - p.totals["flight_j"][0] for p in (hasty, oracle))
+    assert hasty.split_gap == pytest.approx(hasty_j / oracle_j - 1, abs=1e-4)
+    assert hasty.split_gap > 0.01
+
+
+def test_latency_counts_each_served_bit_from_its_arrival():
+    scenario = load_scenario("paper", {"time.slots": 5, "task.bits": 1e4, "task.deadline_slots": 3})
+    played = play(lambda _: np.tile([0.0, 0.0, -1.0], 3), scenario, [0], "split")
+    # Each task waits until it is due: three take three slots, and the last two take two and one.
+    assert played.totals["latency_s"] == pytest.approx([0.2 * (3 + 3 + 3 + 2 + 1) / 5])
+    assert played.latency_p95_s == pytest.approx(0.6)
+    assert played.totals["backlog_bits"] == pytest.approx([3e4 * (1 + 2 + 2 + 2 + 0) / 5])
 
 
 def test_the_oracle_has_no_split_gap_and_others_have_one():

@@ -129,4 +129,5 @@ def _print_policies() -> None:
 
     for name, description in BASELINES.items():
         print(f"{name + ' *' * (name in DEFAULT_BASELINES):<16}{description}")
-    print(f"{PRETRAINED:<16}The agent that ships with the package.\n\n* A default baseline.")
+    print(f"{PRETRAINED:<16}The agent that ships with the package.\n")
+    print("* A default baseline. Whole tasks, blockage and queues each add their own.")

@@ -127,15 +127,14 @@ class _Account:
     def __init__(self, env: UavMecEnv, recorded: range, out: FloatArray) -> None:
         self._env, self._recorded, self._out = env, recorded, out
         self._rows: list[tuple[float, ...]] = []
-        self._latencies: list[FloatArray] = [np.empty((2, 0))]
+        self._latencies: list[FloatArray] = []
 
     def step(self, action: Any) -> tuple[Any, ...]:
         slot, view = len(self._rows), self._env.view
         flight = _flight(view) if slot in self._recorded else None
         _, reward, _, _, ledger = answer = self._env.step(action)
         self._rows.append((*(ledger[key] for key in LEDGER_KEYS), reward))
-        if hasattr(view, "last_latencies"):  # PENDING
-            self._latencies.append(np.reshape(view.last_latencies, (2, -1)))
+        self._latencies.append(np.array(view.last_latencies))
         if flight is not None:
             oracle = view.last_oracle_allocation
             self._out[self._recorded.index(slot)] = (
@@ -143,7 +142,7 @@ class _Account:
                 *flight,
                 *(ledger[key] for key in SPLIT_KEYS),
                 *(sum(oracle[key].tolist()) for key in SPLIT_KEYS),
-                *(ledger.get(key, math.nan) for key in STATE_KEYS),  # PENDING
+                *(ledger[key] for key in STATE_KEYS),
             )
         return answer
 
@@ -155,13 +154,11 @@ class _Account:
     def totals(self, decision_s: float) -> dict[str, Any]:
         by_slot = dict(zip((*LEDGER_KEYS, "return"), np.array(self._rows).T, strict=True))
         totals = {key: column.sum() for key, column in by_slot.items()}
-        totals |= {key: by_slot[key].mean() for key in STATE_KEYS if key in by_slot}  # PENDING
-        if "latency_s" in by_slot:  # PENDING
-            bits = metrics.served_bits(by_slot)
-            totals["latency_s"] = metrics.latency_s(by_slot["latency_s"] @ bits, bits.sum())
-        if hasattr(self._env.view, "optimum_j"):  # PENDING
-            totals["oracle_cost_j"] = self._env.view.optimum_j()
+        totals |= {key: by_slot[key].mean() for key in STATE_KEYS}
+        bits = metrics.served_bits(by_slot)
         return totals | {
+            "oracle_cost_j": self._env.view.optimum_j(),
+            "latency_s": metrics.latency_s(by_slot["latency_s"] @ bits, bits.sum()),
             "decision_s": decision_s / len(self._rows),
             "wtec_j": totals["mec_j"] + totals["flight_j"],
             "penalty_j": metrics.penalty_j(totals),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from uavmec_agents import runs
-from uavmec_baselines import BASELINES, DEFAULT_BASELINES
+from uavmec_baselines.catalogue import BASELINES, default_baselines
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation.policy import (
     BINARY,
@@ -143,12 +143,6 @@ def warn_of_other_scenario(entries: Iterable[Entry], scenario: Scenario) -> None
                 file=sys.stderr,
             )
             return
-
-
-def default_baselines(scenario: Scenario) -> tuple[str, ...]:
-    """PENDING"""
-    whole = getattr(scenario.offload, "whole_tasks", False)
-    return (*DEFAULT_BASELINES, *(f"{route}-only" for route in scenario.offload.routes if whole))
 
 
 def opponents(

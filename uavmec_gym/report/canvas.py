@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.textpath import TextToPath
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
@@ -57,7 +58,6 @@ _STYLE = {
     "ytick.labelcolor": INK,
     "lines.linewidth": 1.3,
     "legend.frameon": False,
-    "svg.fonttype": "none",
     "svg.hashsalt": "uavmec",
     # Publishers refuse Matplotlib's default Type 3 fonts.
     "pdf.fonttype": 42,
@@ -85,7 +85,11 @@ def report_style() -> Iterator[None]:
 def picture(figure: Figure) -> Picture:
     """Both forms, without dates, so that the same tables give the same bytes."""
     svg, pdf = io.BytesIO(), io.BytesIO()
-    figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")))
+    # A browser may lack the font that the margins fit, so letters are outlines if it has them all.
+    plain = all(text.get_text().isascii() for text in figure.findobj(Text))
+    with matplotlib.rc_context({"svg.fonttype": "path" if plain else "none"}):
+        unsaid = dict.fromkeys(("Date", "Creator", "Type", "Format"))
+        figure.savefig(svg, format="svg", metadata=unsaid)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Picture(svg.getvalue(), pdf.getvalue())
 

@@ -69,7 +69,7 @@ def blockage(results: Results, seed: int, styles: Styles) -> Figure:
         axes.fill_between(slots["time_s"], percent, step="post", color=style["color"], linewidth=0)
         axes.set(ylim=(0, 100), yticks=[0, 100])
         axes.set_title(wording.labels([style["label"]], 40)[0], loc="left", size=8, y=1, pad=2)
-    figure.subplots_adjust(hspace=0.6, top=1 - 0.17 / figure.get_figheight())
+    figure.subplots_adjust(hspace=0.6, top=1 - 0.22 / figure.get_figheight())
     figure.supylabel("Blocked links (%)", fontsize=8)
     panels[-1].set_xlabel("Time (s)")
     return figure

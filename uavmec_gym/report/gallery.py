@@ -13,6 +13,8 @@ from uavmec_gym.report.naming import short_names
 
 _MOST_PATHS = 5
 _MOST_AGENTS = 3
+# The baselines that differ in when they serve, and not in where they fly.
+_SCHEDULERS = ("lyapunov", "serve-now")
 
 
 def draw_figures(results: Results, only: Collection[str] | None = None) -> dict[str, Picture]:
@@ -28,8 +30,11 @@ def draw_figures(results: Results, only: Collection[str] | None = None) -> dict[
 def _drawings(results: Results) -> dict[str, Callable[[], Figure]]:
     summary, names = results.summary, short_names(results.summary)
     median_seed, worst_seed = shown_seeds(summary, results.episodes)
-    looks = canvas.styles(_followed(summary), [summary.planner])
-    styles = {name: look | {"label": names[name]} for name, look in looks.items()}
+    fliers, servers = _followed(summary), _followed(summary, _SCHEDULERS)
+    looks = canvas.styles(dict.fromkeys([*fliers, *servers]), [summary.planner])
+    styles, serving = (
+        {name: looks[name] | {"label": names[name]} for name in own} for own in (fliers, servers)
+    )
     has = measures.features(summary.scenario)
     policies = {names[name]: score for name, score in summary.policies.items()}
     rivals = {names[name]: score for name, score in methods(summary).items()}
@@ -52,7 +57,7 @@ def _drawings(results: Results) -> dict[str, Callable[[], Figure]]:
     if has.blockage:
         drawings["blocked"] = partial(episode_figures.blockage, results, median_seed, styles)
     if has.queue:
-        drawings["backlog"] = partial(episode_figures.backlog, results, median_seed, styles)
+        drawings["backlog"] = partial(episode_figures.backlog, results, median_seed, serving)
     if "latency_s" in has.keys:
         drawings["latency"] = partial(score_figures.latency, rivals)
     return drawings
@@ -74,9 +79,10 @@ def _agents(summary: Summary) -> list[str]:
     return chosen
 
 
-def _followed(summary: Summary) -> list[str]:
+def _followed(summary: Summary, preferred: Collection[str] = ()) -> list[str]:
     """The few policies that are drawn through an episode: more would be a tangle."""
     focus, *agents = _agents(summary)[:_MOST_AGENTS]
     planner = [] if summary.planner is None else [summary.planner]
     baselines = [name for name, score in summary.policies.items() if score.baseline]
+    baselines.sort(key=lambda name: name not in preferred)
     return list(dict.fromkeys([focus, *planner, *agents, *baselines]))[:_MOST_PATHS]

@@ -35,6 +35,7 @@ MEASURES = {
     "backlog_bits": Measure("Backlog (Mbit)", _scaled(1e-6)),
     "blocked_share": Measure("Blocked", wording.percent),
     "turning_j": Measure("Turns (J)", wording.number),
+    "partial_saving_j": Measure("Partial saving (J)", wording.number),
 }
 
 
@@ -58,6 +59,7 @@ class Features(NamedTuple):
             "backlog_bits": self.queue,
             "blocked_share": self.blockage,
             "turning_j": self.turning,
+            "partial_saving_j": self.whole_tasks,
         }
         return [key for key, shown in wanted.items() if shown]
 
@@ -95,15 +97,17 @@ def explanation(keys: Iterable[str]) -> str:
     """What the scores among `keys` are, where their heading does not say it."""
     meanings = {
         "wtec_j": "Energy: weighted computing, radio and flight energy.",
-        "penalty_j": "Penalty: the rest of the cost, such as the price of missed bits.",
+        "penalty_j": "Penalty: the price of missed bits, and any price of latency or waiting.",
         "tccd_s": "TCCD: the paper's total computing and communication delay, which leaves out "
         "local computing.",
         "delay_s": "Delay: the longer of offloading at full power and local computing at top "
-        "speed, summed over all tasks. Missed bits add no delay.",
+        "speed, summed over all tasks. Waiting and missed bits add no delay.",
         "latency_s": "Latency: from a bit's arrival to its end, over all served bits.",
         "backlog_bits": "Backlog: the bits that wait after a slot, on average. Bits that pass "
         "their deadline are missed.",
         "blocked_share": "Blocked: the share of time in which a vehicle's link is blocked.",
         "turning_j": "Turns: the part of the flight energy that turning takes.",
+        "partial_saving_j": "Partial saving: the oracle and the baselines send each task whole to "
+        "one route, and dividing tasks would have saved the oracle this much on the policy's path.",
     }
     return " ".join(meanings[key] for key in keys if key in meanings)

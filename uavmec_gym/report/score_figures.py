@@ -146,7 +146,7 @@ def latency(scores: Mapping[str, Score]) -> Figure:
     axes.set_xlim(left=0)
     axes.set_xlabel("Latency (ms)")
     _right_labels(axes, [wording.percent(score.missed_share) for score in scores.values()])
-    axes.text(1.025, len(scores) + 0.3, "missed", va="center", color=MUTED, transform=_rows(axes))
+    axes.text(1.025, -1.2, "Missed", va="center", color=MUTED, transform=_rows(axes))
     canvas.legend(figure, handles, texts)
     return figure
 

@@ -72,6 +72,8 @@ def notes(series: Series, keys: list[str]) -> list[str]:
         found.append(
             "Excess gap: cost above the least possible flight energy, against the planner's."
         )
+    if "split_gap" in keys:
+        found += tables.oracle_notes(*summaries(series))
     for name, line in lines(series).items():
         if counts := sorted({len(s.runs) for s in line.scores if isinstance(s, GroupScore)}):
             seeds = " or ".join(map(str, counts))

@@ -95,7 +95,7 @@ def notes(summary: Summary) -> list[str]:
         ]
     lines.append(f"{_gaps_note(summary)} Decision: time per slot.")
     lines.append(measures.explanation([*_COST_KEYS, *_service_keys(summary)]))
-    lines += _oracle_notes(summary)
+    lines += oracle_notes(summary)
     if summary.episodes > 1:
         caveat = ", too narrow with so few episodes" * (summary.episodes < _FEW_EPISODES)
         lines.append(f"Brackets: {CONFIDENCE:.0%} paired bootstrap intervals{caveat}.")
@@ -146,7 +146,7 @@ def latex_text(summary: Summary) -> str:
         measures.explanation(_COST_KEYS),
         *(*seeds, *summary.warnings, *failures(summary)),
     ]
-    gaps = [notes(summary)[0], _gaps_note(summary), *_oracle_notes(summary)]
+    gaps = [notes(summary)[0], _gaps_note(summary), *oracle_notes(summary)]
     keys = _service_keys(summary)
     return typesetting.latex(
         [
@@ -169,22 +169,19 @@ def _gaps_note(summary: Summary) -> str:
     )
 
 
-def _oracle_notes(summary: Summary) -> list[str]:
-    """What the oracle is, where that is not the paper's."""
-    has, lines = measures.features(summary.scenario), []
-    if has.whole_tasks:
-        saving_j = summary.policies[summary.focus].partial_saving_j
+def oracle_notes(*summaries: Summary) -> list[str]:
+    """What the split gap compares with, where bits may wait."""
+    lines = []
+    if measures.features(*(summary.scenario for summary in summaries)).queue:
         lines.append(
-            "The oracle and the baselines send each task whole to one route. Partial offloading "
-            f"would have saved the oracle {wording.number(saving_j)} J an episode on the path of "
-            f"{short_names(summary)[summary.focus]}."
+            "With queues, the oracle knows all later tasks and channels, and the split gap "
+            "includes the choice of when to serve."
         )
-    if has.queue:
-        lines.append("With queues, the oracle knows all later tasks and channels.")
-    if has.wait_price and any(score.missed_share > 0 for score in summary.policies.values()):
+    priced = (own for own in summaries if measures.features(own.scenario).wait_price)
+    if any(score.missed_share > 0 for own in priced for score in own.policies.values()):
         lines.append(
-            "With a price on waiting and missed bits, the oracle's cost is a bound slightly below "
-            "the optimum, so the split gap may be slightly too high."
+            "Where waiting has a price and bits are missed, the oracle's cost is a bound slightly "
+            "below the optimum, so the split gap may be slightly too high."
         )
     return lines
 

@@ -12,6 +12,8 @@ from uavmec_agents import runs
 from uavmec_baselines import DEFAULT_BASELINES
 from uavmec_gym import Tracks, UavMecError, load_scenario
 from uavmec_gym.experiments import contest, lineup, sweep_report
+from uavmec_gym.experiments.orders import Order
+from uavmec_gym.experiments.sweep import Sweep
 from uavmec_gym.physics.system import flight_floor_j
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -151,15 +153,20 @@ def test_ctrl_c_is_no_failure_of_a_policy_and_leaves_no_folder(evaluate):
     assert not Path("out").exists()
 
 
-def test_a_sweep_does_not_take_a_stopped_report_for_a_whole_one(trained, short, monkeypatch):
+def test_a_sweep_does_not_take_a_stopped_report_for_a_whole_one(trained, monkeypatch):
     def stopped_in_a_kernel(*_):
         try:
             raise KeyboardInterrupt
         except KeyboardInterrupt as interrupt:
             raise SystemError from interrupt
 
+    order = Order(["time.slots=5"], {}, None, None, None)
+    sweep = Sweep(order, ["td3"], ["highway"], [0], None, Path("sweep"))
+    (name,) = sweep.cells
+    shutil.copytree(trained / "0", sweep.run_folder(name))
+
     def report():
-        sweep_report._evaluation(Path("sweep/reports"), "road", short, {"0": trained / "0"}, 1)
+        sweep_report.report_sweep(sweep, {}, 1, print)
 
     monkeypatch.setattr(lineup, "opponents", lambda *_: [])
     with monkeypatch.context() as patch:
