@@ -200,3 +200,15 @@ def test_a_team_scores_what_it_does_in_the_parallel_env():
         assert costs_j(Trained(Team(policies), Doubled)) == pytest.approx(expected_j)
     with pytest.raises(UavMecError, match="no policy for 'vehicle_0'"):
         costs_j(Team({"uav": members["uav"]}))
+
+
+def test_a_team_of_several_uavs_scores_what_it_does_in_the_parallel_env():
+    env = uavmec_gym.parallel_env("swarm", overrides={"time.slots": 6})
+    size = env.action_space("uav_0").shape[0]
+    members = {"uav": lambda seen: np.sin(9 * seen[:size]), "uav_2": lambda seen: seen[:size] / 9}
+    seen, expected_j = env.reset(seed=3)[0], 0.0
+    while env.agents:
+        actions = {agent: members.get(agent, members["uav"])(own) for agent, own in seen.items()}
+        seen, _, _, _, infos = env.step(actions)
+        expected_j += sum(info["own_cost_j"] for info in infos.values())
+    assert play(Team(members), env.scenario, [3]).cost_j == pytest.approx(expected_j)

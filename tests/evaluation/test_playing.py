@@ -22,7 +22,7 @@ class Oracle:
         return self.view.to_action(self.view.oracle_decision())
 
 
-@pytest.mark.parametrize("name", ["highway", "city", "realtime", "backlog"])
+@pytest.mark.parametrize("name", ["highway", "city", "realtime", "backlog", "swarm"])
 def test_totals_are_those_of_a_plain_gymnasium_loop(name):
     env = gymnasium.make("UavMec-v0", scenario=name, overrides={"time.slots": 12})
 

@@ -43,9 +43,9 @@ def test_every_figure_is_in_the_page_and_is_a_pdf_without_type_3_fonts(report):
         assert f"<code>{name}</code>" in page
         assert pdf.startswith(b"%PDF")
         assert b"/Type3" not in pdf
-    svgs = [ElementTree.fromstring(base64.b64decode(x)) for x in re.findall('base64,(.*?)"', page)]
-    assert len(svgs) == len(pdfs)
-    assert "local-only" in "".join(svgs[0].itertext())
+    svgs = list(map(base64.b64decode, re.findall('base64,(.*?)"', page)))
+    assert [ElementTree.fromstring(svg).tag[-3:] for svg in svgs] == ["svg"] * len(pdfs)
+    assert b"local-only" in svgs[0]
 
 
 def test_the_energy_components_and_the_floor_add_up_to_the_cost(report, summary):

@@ -130,4 +130,6 @@ def _print_policies() -> None:
     for name, description in BASELINES.items():
         print(f"{name + ' *' * (name in DEFAULT_BASELINES):<16}{description}")
     print(f"{PRETRAINED:<16}The agent that ships with the package.\n")
-    print("* A default baseline. Whole tasks, blockage and queues each add their own.")
+    print(
+        "* A default baseline. Whole tasks, blockage, queues and several UAVs each add their own."
+    )

@@ -4,7 +4,7 @@ The functions take arrays of means, so that one call scores every resample of a 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,16 @@ from uavmec_gym.types import FloatArray
 
 Columns = Mapping[str, FloatArray]
 
-# The parts of the cost that are prices and not energy.
-PRICE_KEYS = ("miss_cost_j", "latency_cost_j", "wait_cost_j")
+# The parts of the cost that are prices and not energy. Separation belongs to the paths.
+_SERVICE_PRICE_KEYS = ("miss_cost_j", "latency_cost_j", "wait_cost_j")
+PRICE_KEYS = (*_SERVICE_PRICE_KEYS, "separation_cost_j")
 SERVED_KEYS = ("local_bits", "uav_bits", "grsu_bits")
 
 # An excess below this share of the floor is within the tolerance of the planner's search.
 _NEGLIGIBLE_SHARE = 1e-6
 _NEGLIGIBLE_J = 1e-15
+# The oracle is optimal to this share of its cost, so a smaller loss is rounding.
+_ORACLE_TOLERANCE = 1e-8
 
 
 def means(totals: Columns) -> dict[str, FloatArray]:
@@ -34,8 +37,8 @@ def defined(value: ArrayLike) -> float | None:
 
 
 def penalty_j(columns: Columns) -> FloatArray:
-    """Cost that is not energy. Results from before a price existed paid none of it."""
-    return np.asarray(sum(np.nan_to_num(columns.get(key, 0.0)) for key in PRICE_KEYS))
+    """Cost that is not energy."""
+    return _paid_j(columns, PRICE_KEYS)
 
 
 def served_bits(columns: Columns) -> FloatArray:
@@ -56,10 +59,22 @@ def latency_p95_s(latencies_s: FloatArray, bits: FloatArray) -> float:
 
 
 def split_gap(mean: Columns) -> FloatArray:
-    """Cost without flight, over the oracle's on the policy's own path, minus 1."""
-    gap = _ratio(mean["mec_j"] + penalty_j(mean), mean["oracle_cost_j"], _NEGLIGIBLE_J) - 1
-    # The oracle is optimal, so a gap within its tolerance of zero is rounding.
-    return np.where(np.abs(gap) < 1e-8, 0.0, gap)
+    """The cost of serving the tasks, over the oracle's on the policy's own path, minus 1."""
+    gap = _ratio(_service_j(mean), mean["oracle_cost_j"], _NEGLIGIBLE_J) - 1
+    return np.where(np.abs(gap) < _ORACLE_TOLERANCE, 0.0, gap)
+
+
+def losses_j(mean: Columns, planner_j: ArrayLike) -> dict[str, FloatArray]:
+    """The cost above the planner's, in the parts that paths, association and splits cause."""
+    above_oracle_j = _service_j(mean) - mean["oracle_cost_j"]
+    association_j = _paid_j(mean, ["association_loss_j"])
+    parts_j = {
+        "path_loss_j": mean["cost_j"] - above_oracle_j - planner_j,
+        "association_loss_j": association_j,
+        "split_loss_j": above_oracle_j - association_j,
+    }
+    rounding_j = _ORACLE_TOLERANCE * mean["cost_j"]
+    return {key: np.where(np.abs(own) < rounding_j, 0.0, own) for key, own in parts_j.items()}
 
 
 def excess_gap(cost_j: ArrayLike, planner_j: ArrayLike, floor_j: float) -> FloatArray:
@@ -71,6 +86,15 @@ def excess_gap(cost_j: ArrayLike, planner_j: ArrayLike, floor_j: float) -> Float
 def missed_share(mean: Columns) -> FloatArray:
     """Missed bits over task bits. With no tasks, none are missed."""
     return np.nan_to_num(_ratio(mean["missed_bits"], mean["task_bits"], 0.0))
+
+
+def _service_j(mean: Columns) -> FloatArray:
+    return mean["mec_j"] + _paid_j(mean, _SERVICE_PRICE_KEYS)
+
+
+def _paid_j(columns: Columns, keys: Iterable[str]) -> FloatArray:
+    """Results from before a part of the cost existed paid none of it."""
+    return np.asarray(sum(np.nan_to_num(columns.get(key, 0.0)) for key in keys))
 
 
 def _ratio(top: FloatArray, bottom: FloatArray, negligible: float) -> FloatArray:

@@ -23,8 +23,9 @@ TOTAL_KEYS = (*LEDGER_KEYS, "return", "decision_s", "wtec_j", "penalty_j", "late
 SPLIT_KEYS = ("local_bits", "uav_bits", "grsu_bits", "missed_bits")
 # These describe a state, so an episode has their mean over its slots and not their sum.
 STATE_KEYS = ("blocked_share", "backlog_bits")
+FLIGHT_KEYS = ("time_s", "x_m", "y_m", "altitude_m", "speed_mps")
 SLOT_KEYS = (
-    *("time_s", "x_m", "y_m", "altitude_m", "speed_mps"),
+    *FLIGHT_KEYS,
     *SPLIT_KEYS,
     *(f"oracle_{key}" for key in SPLIT_KEYS),
     *STATE_KEYS,
@@ -43,9 +44,10 @@ class Played:
         totals: `TOTAL_KEYS`, each (episodes,). A key of `info` is summed over the episode, but
             `STATE_KEYS` are means over slots, `latency_s` is the mean over served bits, and
             `oracle_cost_j` is the whole episode's optimum. `decision_s` is per slot.
-        slots: (episodes, recorded slots, `SLOT_KEYS`), if they were recorded.
+        slots: (episodes, recorded slots, `SLOT_KEYS`), if they were recorded, with the first UAV.
         latency_p95_s: over the served bits of all episodes.
         warnings: why these may not be the policy's true scores.
+        flights: (episodes, recorded slots, UAVs, `FLIGHT_KEYS`), if they were recorded.
     """
 
     seeds: tuple[int, ...]
@@ -54,6 +56,7 @@ class Played:
     slots: FloatArray | None = None
     latency_p95_s: float = math.nan
     warnings: tuple[str, ...] = ()
+    flights: FloatArray | None = None
 
     @property
     def cost_j(self) -> float:
@@ -62,7 +65,7 @@ class Played:
 
     @property
     def split_gap(self) -> float | None:
-        """Cost without flight over the oracle's on the same path, minus 1; None if that is 0."""
+        """The cost of the tasks over the oracle's on the same path, minus 1; None if that is 0."""
         return metrics.defined(metrics.split_gap(metrics.means(self.totals)))
 
     @property
@@ -99,9 +102,10 @@ def play(
     recorded = recorded_slots(env.scenario.time.slots) if record else range(0)
     totals = np.empty((len(TOTAL_KEYS), len(seeds)))
     slots, latencies = np.empty((len(seeds), len(recorded), len(SLOT_KEYS))), []
+    flights = np.empty((len(seeds), len(recorded), env.layout.uavs, len(FLIGHT_KEYS)))
     call_hook(policy, "prepare", seeds)
     for episode, seed in enumerate(seeds):
-        account = _Account(env, recorded, slots[episode])
+        account = _Account(env, recorded, slots[episode], flights[episode])
         try:
             own = account.totals(player.play(seed, account.step))
         except Exception as error:
@@ -118,28 +122,31 @@ def play(
         slots if record else None,
         metrics.latency_p95_s(*np.concatenate(latencies, axis=1)),
         tuple(player.warnings),
+        flights if record else None,
     )
 
 
 class _Account:
     """What the inner env gave in one episode, before any wrapper could change it."""
 
-    def __init__(self, env: UavMecEnv, recorded: range, out: FloatArray) -> None:
-        self._env, self._recorded, self._out = env, recorded, out
+    def __init__(
+        self, env: UavMecEnv, recorded: range, slots: FloatArray, flights: FloatArray
+    ) -> None:
+        self._env, self._recorded, self._slots, self._flights = env, recorded, slots, flights
         self._rows: list[tuple[float, ...]] = []
         self._latencies: list[FloatArray] = []
 
     def step(self, action: Any) -> tuple[Any, ...]:
         slot, view = len(self._rows), self._env.view
-        flight = _flight(view) if slot in self._recorded else None
+        flights = _flights(view) if slot in self._recorded else None
         _, reward, _, _, ledger = answer = self._env.step(action)
         self._rows.append((*(ledger[key] for key in LEDGER_KEYS), reward))
         self._latencies.append(np.array(view.last_latencies))
-        if flight is not None:
-            oracle = view.last_oracle_allocation
-            self._out[self._recorded.index(slot)] = (
-                slot * view.scenario.time.slot_s,
-                *flight,
+        if flights is not None:
+            row, oracle = self._recorded.index(slot), view.last_oracle_allocation
+            self._flights[row] = flights
+            self._slots[row] = (
+                *flights[0],
                 *(ledger[key] for key in SPLIT_KEYS),
                 *(sum(oracle[key].tolist()) for key in SPLIT_KEYS),
                 *(ledger[key] for key in STATE_KEYS),
@@ -166,6 +173,8 @@ class _Account:
         }
 
 
-def _flight(view: EpisodeView) -> tuple[float, ...]:
-    """The UAV's position and horizontal speed."""
-    return *view.uav_position_m.tolist(), math.hypot(*view.uav_velocity_mps[:2].tolist())
+def _flights(view: EpisodeView) -> list[tuple[float, ...]]:
+    """`FLIGHT_KEYS` of each UAV. The speed is horizontal."""
+    states = zip(view.uav_positions_m.tolist(), view.uav_velocities_mps.tolist(), strict=True)
+    time_s = view.slot * view.scenario.time.slot_s
+    return [(time_s, *place_m, math.hypot(*motion_mps[:2])) for place_m, motion_mps in states]

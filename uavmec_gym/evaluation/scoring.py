@@ -15,8 +15,12 @@ from uavmec_gym.types import FloatArray
 _MEAN_KEYS = (
     *("cost_j", "wtec_j", "mec_j", "tccd_s", "delay_s", "partial_saving_j", "turning_j"),
     *("blocked_share", "latency_cost_j", "wait_cost_j", "backlog_bits"),
+    *("separation_cost_j", "oracle_slack_j", "handovers"),
 )
-_SCORED_KEYS = (*_MEAN_KEYS, "miss_cost_j", "oracle_cost_j", "missed_bits", "task_bits")
+_SCORED_KEYS = (
+    *_MEAN_KEYS,
+    *("miss_cost_j", "oracle_cost_j", "association_loss_j", "missed_bits", "task_bits"),
+)
 
 
 class Scorer:
@@ -148,6 +152,7 @@ def _measures(
     planner_j = np.array(np.nan) if planner is None else means[planner]["cost_j"]
     return {
         name: {key: mean[key] for key in _MEAN_KEYS}
+        | metrics.losses_j(mean, planner_j)
         | {
             "above_planner_j": mean["cost_j"] - planner_j,
             "excess_gap": metrics.excess_gap(mean["cost_j"], planner_j, floor_j),

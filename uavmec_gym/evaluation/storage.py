@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation.metrics import Columns
-from uavmec_gym.evaluation.playing import SLOT_KEYS, TOTAL_KEYS
+from uavmec_gym.evaluation.playing import FLIGHT_KEYS, SLOT_KEYS, TOTAL_KEYS
 from uavmec_gym.evaluation.results import CURVE_KEYS, GROUND_KEYS, GRSU, Results, shown_seeds
 from uavmec_gym.evaluation.series import TASK, Series, SeriesResults, series_rows
 from uavmec_gym.evaluation.summary import FORMAT_VERSION, Summary
@@ -47,11 +47,15 @@ _FIRST_COLUMNS = {
 
 @dataclass(frozen=True)
 class _Table:
-    """A CSV file whose first columns say which of a mapping's entries a row belongs to."""
+    """A CSV file whose first columns say which of a mapping's entries a row belongs to.
+
+    One that is `optional` has no file if it has no rows.
+    """
 
     file: str
     labels: Mapping[str, Callable[[str], object]]
     keys: tuple[str, ...]
+    optional: bool = False
 
 
 _TABLES = {
@@ -59,6 +63,7 @@ _TABLES = {
     "slots": _Table("details/slots.csv", {"policy": str, "seed": int}, SLOT_KEYS),
     "ground": _Table("details/ground.csv", {"seed": int, "node": str}, GROUND_KEYS),
     "curves": _Table("details/curves.csv", {"policy": str}, CURVE_KEYS),
+    "uavs": _Table("details/uavs.csv", {"policy": str, "seed": int, "uav": int}, FLIGHT_KEYS, True),
 }
 _OWN_NAMES = (
     *(SUMMARY_FILE, REPORT_FILE, MARKDOWN_FILE, LATEX_FILE, FIGURE_FOLDER, SCENARIO_FILE),
@@ -90,8 +95,8 @@ def save_results(results: Results | SeriesResults, folder: Path) -> None:
         )
     else:
         for field, table in _TABLES.items():
-            rows = _rows(table, getattr(results, field))
-            write_csv(folder / table.file, [*table.labels, *table.keys], rows)
+            if (entries := getattr(results, field)) or not table.optional:
+                write_csv(folder / table.file, [*table.labels, *table.keys], _rows(table, entries))
     if summary.scenario is not None:
         write_atomic(folder / SCENARIO_FILE, scenario_toml(load_scenario(summary.scenario)))
     content = summary.model_dump(mode="json")
@@ -172,6 +177,8 @@ def _read_summary(path: Path) -> Summary | Series:
 
 def _read_table(path: Path, table: _Table) -> dict[Any, Columns]:
     if not path.is_file():
+        if table.optional:
+            return {}
         raise UavMecError(f"{path} is missing; {_RESTORE}")
     entries: dict[Any, list[list[float]]] = {}
     with path.open(encoding="utf-8-sig", newline="") as stream:
@@ -202,8 +209,11 @@ def _is_whole(results: Results) -> bool:
     lengths = {len(results.episodes.get(name, {}).get("seed", ())) for name in summary.policies}
     if not named <= summary.policies.keys() or lengths != {summary.episodes}:
         return False
+    uavs = summary.scenario.get("uav", {}).get("count", 1)
     return all(
-        (name, seed) in results.slots and (seed, GRSU) in results.ground
+        (name, seed) in results.slots
+        and (seed, GRSU) in results.ground
+        and len(results.flights(name, seed)) == uavs
         for seed in shown_seeds(summary, results.episodes)
         for name in summary.policies
     )

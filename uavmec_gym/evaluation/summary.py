@@ -59,6 +59,12 @@ class Score(Frozen):
     latency_cost_j: float | None = None
     wait_cost_j: float | None = None
     backlog_bits: float | None = None
+    path_loss_j: float | None = None
+    association_loss_j: float | None = None
+    split_loss_j: float | None = None
+    separation_cost_j: float | None = None
+    oracle_slack_j: float | None = None
+    handovers: float | None = None
     intervals: dict[str, Interval | None]
 
 

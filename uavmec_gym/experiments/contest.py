@@ -22,6 +22,7 @@ from uavmec_gym.evaluation.results import (
     ground_columns,
     shown_seeds,
     slot_columns,
+    uav_columns,
 )
 from uavmec_gym.evaluation.scoring import Scorer
 from uavmec_gym.evaluation.summary import GroupScore, Origin, PolicyScore, Summary, Training
@@ -152,11 +153,14 @@ class Contest:
         episodes = {name: self.played[name].totals | common for name in policies}
         slots: dict[tuple[str, int], metrics.Columns] = {}
         ground: dict[tuple[int, str], metrics.Columns] = {}
+        uavs: dict[tuple[str, int, int], metrics.Columns] = {}
         for seed in shown_seeds(summary, episodes):
-            slots |= {(name, seed): slot_columns(self.played[name], seed) for name in policies}
+            for name in policies:
+                slots[name, seed] = slot_columns(self.played[name], seed)
+                uavs |= uav_columns(name, self.played[name], seed)
             ground |= ground_columns(draw_episode(self._scenario, seed, self._traffic))
         curves = {name: curve for name, curve in self._curves.items() if name in policies}
-        return Results(summary, episodes, slots, ground, curves)
+        return Results(summary, episodes, slots, ground, curves, uavs)
 
     def _warn_of_terms(self, name: str) -> None:
         played, origin = self.played[name], self._origins[name]

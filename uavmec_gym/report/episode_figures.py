@@ -1,6 +1,6 @@
 """Figures of one episode: paths over the road, altitude and speed, links, queues and splits."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,22 +28,25 @@ Styles = Mapping[str, dict[str, Any]]
 
 def paths(results: Results, seed: int, styles: Styles) -> Figure:
     """The paths of the policies in `styles` from above, over the vehicles' tracks."""
-    flown = {name: _places_m(results.slots[name, seed]) for name in styles}
+    flown = {name: list(map(_places_m, results.flights(name, seed))) for name in styles}
     ground = {node: _places_m(rows) for (of, node), rows in results.ground.items() if of == seed}
-    grsu_m, first = ground.pop(GRSU)[0], next(iter(styles))
-    blocked = results.slots[first, seed]["blocked_share"] > 0
+    grsus_m = np.array([ground.pop(node)[0] for node in list(ground) if node.startswith(GRSU)])
+    first = next(iter(styles))
+    # The record does not say which of several UAVs a blocked link belongs to.
+    blocked = (results.slots[first, seed]["blocked_share"] > 0) & (len(flown[first]) == 1)
     texts = [*_texts(styles), "Vehicles", "GRSU", *["Link blocked"] * int(blocked.any())]
     figure, (axes,) = canvas.panels(1, _MAP_HEIGHT_IN, texts)
     road = LineCollection(list(ground.values()), colors=_ROAD, linewidths=4, capstyle="round")
     axes.add_collection(road)
     handles: list[Artist] = []
-    for name, path_m in flown.items():
-        handles += axes.plot(*path_m.T, markevery=[-1], **styles[name])
+    for name, paths_m in flown.items():
+        handles += axes.plot(*np.transpose(paths_m), markevery=[-1], **styles[name])[:1]
     handles += axes.plot([], [], color=_ROAD, linewidth=4)
-    handles += axes.plot(*grsu_m[:, None], "^", color=INK, markersize=6)
+    handles += axes.plot(*grsus_m.T, "^", color=INK, markersize=6)
     if blocked.any():
-        handles += axes.plot(*flown[first][blocked].T, "x", color=_BLOCKED, markersize=3, mew=0.6)
-    _frame_map(axes, np.concatenate([*flown.values(), *ground.values()]), grsu_m)
+        handles += axes.plot(*flown[first][0][blocked].T, "x", color=_BLOCKED, ms=3, mew=0.6)
+    points_m = np.concatenate([*map(np.concatenate, flown.values()), *ground.values()])
+    _frame_map(axes, points_m, grsus_m)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     canvas.legend(figure, handles, texts)
     return figure
@@ -52,12 +55,13 @@ def paths(results: Results, seed: int, styles: Styles) -> Figure:
 def flight(results: Results, seed: int, styles: Styles) -> Figure:
     """Altitude and horizontal speed over time."""
     panels = {"altitude_m": ("Altitude (m)", 1.0), "speed_mps": ("Speed (m/s)", 1.0)}
-    return _over_time(results, seed, styles, panels)
+    return _over_time(lambda name: results.flights(name, seed), styles, panels)
 
 
 def backlog(results: Results, seed: int, styles: Styles) -> Figure:
     """The bits that wait after each slot."""
-    return _over_time(results, seed, styles, {"backlog_bits": ("Backlog (Mbit)", 1e-6)})
+    panels = {"backlog_bits": ("Backlog (Mbit)", 1e-6)}
+    return _over_time(lambda name: [results.slots[name, seed]], styles, panels)
 
 
 def blockage(results: Results, seed: int, styles: Styles) -> Figure:
@@ -76,21 +80,22 @@ def blockage(results: Results, seed: int, styles: Styles) -> Figure:
 
 
 def _over_time(
-    results: Results, seed: int, styles: Styles, shown: Mapping[str, tuple[str, float]]
+    lines_of: Callable[[str], list[Columns]], styles: Styles, shown: Mapping[str, tuple[str, float]]
 ) -> Figure:
     figure, panels = canvas.panels(len(shown), 1.2 + 0.4 * len(shown), _texts(styles))
     for axes, (key, (label, factor)) in zip(panels, shown.items(), strict=True):
-        top = 0.0
+        top, handles = 0.0, []
         for order, (name, style) in enumerate(styles.items()):
-            slots = results.slots[name, seed]
+            lines = lines_of(name)
+            values = factor * np.transpose([line[key] for line in lines])
             # Lines often coincide, so each has its markers in other slots.
-            apart = max(len(slots[key]) // 5, 1)
+            apart = max(len(values) // 5, 1)
             marked = (order * apart // len(styles), apart)
-            axes.plot(slots["time_s"], factor * slots[key], markevery=marked, **style)
-            top = max(top, factor * slots[key].max())
+            handles.append(axes.plot(lines[0]["time_s"], values, markevery=marked, **style)[0])
+            top = max(top, values.max())
         axes.set(ylabel=label, ylim=(-0.04 * (top or 1), 1.1 * (top or 1)))
     panels[-1].set_xlabel("Time (s)")
-    canvas.legend(figure, panels[0].get_lines(), _texts(styles))
+    canvas.legend(figure, handles, _texts(styles))
     return figure
 
 
@@ -130,21 +135,20 @@ def _marker(slots: Columns) -> str:
     return "." if len(slots["time_s"]) == 1 else ""
 
 
-def _frame_map(axes: Axes, points_m: FloatArray, grsu_m: FloatArray) -> None:
+def _frame_map(axes: Axes, points_m: FloatArray, grsus_m: FloatArray) -> None:
     """Equal scales around the paths. A GRSU too far off to share the map gets an arrow."""
     span_m = max(np.ptp(points_m, axis=0).max(), _LEAST_SPAN_M)
-    with_grsu_m = np.vstack([points_m, grsu_m])
-    near = np.ptp(with_grsu_m, axis=0).max() <= 2 * span_m
-    shown_m = with_grsu_m if near else points_m
+    near_m = [m for m in grsus_m if np.ptp(np.vstack([points_m, m]), axis=0).max() <= 2 * span_m]
+    shown_m = np.vstack([points_m, *near_m])
     centre_m = (shown_m.min(axis=0) + shown_m.max(axis=0)) / 2
     size = np.array([axes.bbox.width, axes.bbox.height])
     half_m = 0.55 * size * (np.maximum(np.ptp(shown_m, axis=0), _LEAST_SPAN_M) / size).max()
     low_m, high_m = centre_m - half_m, centre_m + half_m
     axes.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]))
-    reach = np.abs((grsu_m - centre_m) / half_m).max()
-    if reach > 1:
-        toward_m = (grsu_m - centre_m) / reach
-        distance_m = np.linalg.norm(grsu_m - centre_m)
+    offsets_m = grsus_m - centre_m
+    reaches = np.abs(offsets_m / half_m).max(axis=1)
+    for offset_m, reach in zip(offsets_m[reaches > 1], reaches[reaches > 1], strict=True):
+        toward_m, distance_m = offset_m / reach, np.linalg.norm(offset_m)
         axes.annotate(
             f"GRSU, {distance_m:,.0f} m",
             tuple(centre_m + 0.98 * toward_m),

@@ -11,7 +11,7 @@ from uavmec_gym.report import canvas, curve_figure, episode_figures, measures, s
 from uavmec_gym.report.canvas import Picture
 from uavmec_gym.report.naming import short_names
 
-_MOST_PATHS = 5
+_MOST_PATHS, _MOST_TEAMS = 5, 3
 _MOST_AGENTS = 3
 # The baselines that differ in when they serve, and not in where they fly.
 _SCHEDULERS = ("lyapunov", "serve-now")
@@ -31,11 +31,12 @@ def _drawings(results: Results) -> dict[str, Callable[[], Figure]]:
     summary, names = results.summary, short_names(results.summary)
     median_seed, worst_seed = shown_seeds(summary, results.episodes)
     fliers, servers = _followed(summary), _followed(summary, _SCHEDULERS)
+    has = measures.features(summary.scenario)
+    fliers = fliers[:_MOST_TEAMS] if has.several_uavs else fliers
     looks = canvas.styles(dict.fromkeys([*fliers, *servers]), [summary.planner])
     styles, serving = (
         {name: looks[name] | {"label": names[name]} for name in own} for own in (fliers, servers)
     )
-    has = measures.features(summary.scenario)
     policies = {names[name]: score for name, score in summary.policies.items()}
     rivals = {names[name]: score for name, score in methods(summary).items()}
     own = {name for name, score in policies.items() if not score.baseline} | {names[summary.focus]}

@@ -36,7 +36,12 @@ MEASURES = {
     "blocked_share": Measure("Blocked", wording.percent),
     "turning_j": Measure("Turns (J)", wording.number),
     "partial_saving_j": Measure("Partial saving (J)", wording.number),
+    "path_loss_j": Measure("Paths (J)", wording.signed),
+    "association_loss_j": Measure("Association (J)", wording.signed),
+    "split_loss_j": Measure("Splits (J)", wording.signed),
+    "handovers": Measure("Handovers", wording.number),
 }
+LOSS_KEYS = ("path_loss_j", "association_loss_j", "split_loss_j")
 
 
 class Features(NamedTuple):
@@ -48,6 +53,7 @@ class Features(NamedTuple):
     queue: bool
     wait_price: bool
     whole_tasks: bool
+    several_uavs: bool
 
     @property
     def keys(self) -> list[str]:
@@ -60,6 +66,7 @@ class Features(NamedTuple):
             "blocked_share": self.blockage,
             "turning_j": self.turning,
             "partial_saving_j": self.whole_tasks,
+            "handovers": self.several_uavs,
         }
         return [key for key, shown in wanted.items() if shown]
 
@@ -79,6 +86,7 @@ def features(*scenarios: Mapping[str, Any]) -> Features:
         queue=queue,
         wait_price=queue and changed("task.wait_price_j_per_bit_s", 0),
         whole_tasks=changed("offload.whole_tasks", False),
+        several_uavs=changed("uav.count", 1),
     )
 
 
@@ -97,7 +105,8 @@ def explanation(keys: Iterable[str]) -> str:
     """What the scores among `keys` are, where their heading does not say it."""
     meanings = {
         "wtec_j": "Energy: weighted computing, radio and flight energy.",
-        "penalty_j": "Penalty: the price of missed bits, and any price of latency or waiting.",
+        "penalty_j": "Penalty: the price of missed bits, and any price of latency, waiting or UAVs "
+        "that are too close.",
         "tccd_s": "TCCD: the paper's total computing and communication delay, which leaves out "
         "local computing.",
         "delay_s": "Delay: the longer of offloading at full power and local computing at top "
@@ -109,5 +118,10 @@ def explanation(keys: Iterable[str]) -> str:
         "turning_j": "Turns: the part of the flight energy that turning takes.",
         "partial_saving_j": "Partial saving: the oracle and the baselines send each task whole to "
         "one route, and dividing tasks would have saved the oracle this much on the policy's path.",
+        "path_loss_j": "Paths: what the policy's paths would cost with the oracle's association "
+        "and splits, above the planner's cost.",
+        "association_loss_j": "Association: what its choice of a UAV for each vehicle adds.",
+        "split_loss_j": "Splits: what its offloading decisions add to that.",
+        "handovers": "Handovers: how often a vehicle changes its UAV, over all vehicles.",
     }
     return " ".join(meanings[key] for key in keys if key in meanings)

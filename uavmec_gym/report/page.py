@@ -34,6 +34,7 @@ def page_html(results: Results, pictures: Mapping[str, Picture]) -> str:
         headline=answer.headline(summary),
         verdict=answer.verdict(summary),
         ranking=tables.ranking(summary),
+        losses=tables.losses(summary),
         service=tables.service(summary),
         notes=tables.notes(summary),
         groups=tables.groups(summary),

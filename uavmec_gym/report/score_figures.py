@@ -34,6 +34,7 @@ _COMPONENTS = (
     Component("downlink_j", "Downlink", "#b5def5", "\\" * 6),
     Component("latency_cost_j", "Latency price", "#c5b8ea", "------"),
     Component("wait_cost_j", "Waiting price", "#d9c49a", "+++++"),
+    Component("separation_cost_j", "Separation price", "#f08a5d", "ooo"),
     Component("miss_cost_j", "Missed bits", "#6e1a12", ""),
 )
 
@@ -48,6 +49,7 @@ def components(summary: Summary) -> list[Component]:
         "turning_j": has.turning,
         "latency_cost_j": has.latency_price,
         "wait_cost_j": has.wait_price,
+        "separation_cost_j": has.several_uavs,
     }
     return [part for part in _COMPONENTS if shown.get(part.key, True)]
 

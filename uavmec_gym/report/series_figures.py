@@ -28,10 +28,14 @@ _PLOTS = {
     "backlog_bits": ("backlog", "Mean backlog (Mbit)", 1e-6),
     "blocked_share": ("blocked", "Time blocked (%)", 100),
     "turning_j": ("turns", "Energy for turns (J)", 1),
+    "association_loss_j": ("association", "Loss to association (J)", 1),
+    "handovers": ("handovers", "Handovers in an episode", 1),
 }
 _AXES = {
     "task.bits": "Task size (bit)",
     "vehicles.count": "Number of vehicles",
+    "uav.count": "Number of UAVs",
+    "grsu.count": "Number of GRSUs",
     "task.deadline_slots": "Deadline (slots)",
     "task.latency_price_j_per_s": "Price of latency (J/s)",
     "task.wait_price_j_per_bit_s": "Price of waiting (J/bit/s)",

@@ -20,7 +20,8 @@ def summaries(series: Series) -> list[Summary]:
 def score_keys(series: Series) -> list[str]:
     """The scores that are shown against the values."""
     features = measures.features(*(summary.scenario for summary in summaries(series)))
-    return ["cost_j", "wtec_j", "penalty_j", "missed_share", "delay_s", "tccd_s", *features.keys]
+    always = ("cost_j", "wtec_j", "penalty_j", "missed_share", "delay_s", "tccd_s")
+    return [*always, *features.keys, *measures.LOSS_KEYS * features.several_uavs]
 
 
 def subject(series: Series) -> str:
@@ -96,7 +97,7 @@ def failures(series: Series) -> list[str]:
 
 def main_keys(series: Series) -> list[str]:
     """The scores that a terminal and a notebook show."""
-    minor = ("penalty_j", "tccd_s", "latency_p95_s")
+    minor = ("penalty_j", "tccd_s", "latency_p95_s", "handovers", *measures.LOSS_KEYS)
     return ["cost_j"] if series.key == TASK else [k for k in score_keys(series) if k not in minor]
 
 

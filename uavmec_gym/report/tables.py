@@ -17,6 +17,7 @@ _GAP_KEYS = ("above_planner_j", "excess_gap", "split_gap")
 # Printed tables have room for one interval: the paired one, which says who is ahead.
 _PAIRED = tuple(measures.titles(["above_planner_j"]))
 _FEW_EPISODES = 30
+_LOSSES = "Loss to paths, association and splits"
 
 
 def ranking(summary: Summary) -> Table:
@@ -38,6 +39,12 @@ def service(summary: Summary) -> Table:
         for name, score in summary.policies.items()
     ]
     return Table("Service", ["Policy", *measures.titles(keys), "Decision"], rows)
+
+
+def losses(summary: Summary) -> Table:
+    """With several UAVs, the three parts of each policy's cost above the planner's."""
+    keys = _loss_keys(summary)
+    return _table(_LOSSES, summary.policies if keys else {}, keys)
 
 
 def groups(summary: Summary) -> Table:
@@ -94,7 +101,7 @@ def notes(summary: Summary) -> list[str]:
             f"it was beaten here.{bound}"
         ]
     lines.append(f"{_gaps_note(summary)} Decision: time per slot.")
-    lines.append(measures.explanation([*_COST_KEYS, *_service_keys(summary)]))
+    lines.append(measures.explanation([*_COST_KEYS, *_loss_keys(summary), *_service_keys(summary)]))
     lines += oracle_notes(summary)
     if summary.episodes > 1:
         caveat = ", too narrow with so few episodes" * (summary.episodes < _FEW_EPISODES)
@@ -115,9 +122,9 @@ def failures(summary: Summary) -> list[str]:
 
 
 def main_tables(summary: Summary, improvements: int | None = 1) -> list[Table]:
-    """The ranking, the service, the groups, and the chances of the first few groups."""
+    """The ranking, the losses, the service, the groups, and the chances of the first few groups."""
     chances = [improvement(summary, label) for label in summary.groups][:improvements]
-    own = (ranking(summary), service(summary), groups(summary), *chances)
+    own = (ranking(summary), losses(summary), service(summary), groups(summary), *chances)
     return [table for table in own if table.rows]
 
 
@@ -147,14 +154,22 @@ def latex_text(summary: Summary) -> str:
         *(*seeds, *summary.warnings, *failures(summary)),
     ]
     gaps = [notes(summary)[0], _gaps_note(summary), *oracle_notes(summary)]
-    keys = _service_keys(summary)
+    others = {_LOSSES: _loss_keys(summary), "Service": _service_keys(summary)}
     return typesetting.latex(
         [
             (_table(f"Cost {where}", scores, _COST_KEYS), " ".join(costs)),
             (_table(f"Distance from the optimum {where}", scores, _GAP_KEYS), " ".join(gaps)),
-            (_table(f"Service {where}", scores, keys), measures.explanation(keys)),
+            *(
+                (_table(f"{title} {where}", scores, keys), measures.explanation(keys))
+                for title, keys in others.items()
+                if keys
+            ),
         ]
     )
+
+
+def _loss_keys(summary: Summary) -> Sequence[str]:
+    return measures.LOSS_KEYS if measures.features(summary.scenario).several_uavs else ()
 
 
 def _service_keys(summary: Summary) -> list[str]:
@@ -170,12 +185,29 @@ def _gaps_note(summary: Summary) -> str:
 
 
 def oracle_notes(*summaries: Summary) -> list[str]:
-    """What the split gap compares with, where bits may wait."""
-    lines = []
-    if measures.features(*(summary.scenario for summary in summaries)).queue:
+    """What the split gap compares with, where bits may wait or there are several UAVs."""
+    lines, has = [], measures.features(*(summary.scenario for summary in summaries))
+    if has.several_uavs:
+        lines.append(
+            "With several UAVs, the split gap includes the association, and leaves out the price "
+            "of UAVs that are too close."
+        )
+    scores = [score for summary in summaries for score in summary.policies.values()]
+    if slack_j := max(score.oracle_slack_j or 0.0 for score in scores):
+        lines.append(
+            "With this many UAVs and vehicles, the oracle's association is the best found, not a "
+            f"proven optimum. It costs at most {wording.number(slack_j)} J an episode too much, so "
+            "the loss to association and the split gap may be too low, or even negative."
+        )
+    if has.queue:
         lines.append(
             "With queues, the oracle knows all later tasks and channels, and the split gap "
             "includes the choice of when to serve."
+        )
+    if has.queue and has.several_uavs:
+        lines.append(
+            "That oracle keeps the best association for the bits that the policy served in each "
+            "slot. Choosing both together could cost less, so the split gap may be too low."
         )
     priced = (own for own in summaries if measures.features(own.scenario).wait_price)
     if any(score.missed_share > 0 for own in priced for score in own.policies.values()):

@@ -41,7 +41,7 @@ def test_a_missing_import_inside_the_module_is_not_blamed_on_its_name(short):
         ("mine.py", "write mine.py:attribute"),
         ("model.zip", "is a file"),
         (".", "is not a run folder"),
-        ("pretrained", "no pretrained weights"),
+        ("pretrained", "no shipped agent fits"),
     ],
 )
 def test_a_wrong_name_gets_its_cure(short, name, message):
