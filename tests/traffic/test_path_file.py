@@ -95,6 +95,21 @@ LOGS = {
         lambda t, *place: (t, *np.divide(place, FOOT_M)),
         {"height_unit": "ft"},
     ),
+    "millimetres above take-off": (
+        "t,lat,lon,relative_alt",
+        lambda t, x, y, z: (t, *lat_lon(x, y), 1e3 * z),
+        {"height_unit": "mm"},
+    ),
+    "an accelerometer beside degrees": (
+        "t,lat,lon,agl,x,y,z",
+        lambda t, x, y, z: (t, *lat_lon(x, y), z, t % 1, 0, 9.8),
+        {"coordinates": "lon-lat"},
+    ),
+    "ROS": (
+        "%time," + ",".join(f"field.pose.position.{axis}" for axis in "xyz"),
+        lambda t, *place: (int(1.7e18 + 1e9 * t), *place),
+        {},
+    ),
     "a height under another name": ("t,x,y,baro_alt", lambda *row: row, {"columns.z": "baro_alt"}),
     "no header": (
         "",
@@ -149,6 +164,11 @@ def test_a_column_that_might_be_the_height_is_never_passed_over_in_silence(save)
     file = save("t,x,y,quota", FLIGHT)
     assert "'quota'" in read(file).warnings[0]
     assert not read(file, **{"columns.z": False}).warnings
+
+
+def test_a_second_height_column_is_named(save):
+    log = read(save("t,x,y,z,altitude", [(*row, 99) for row in FLIGHT]))
+    assert log.read_as["height"].endswith("(not 'altitude')")
 
 
 def test_an_empty_height_column_is_named(save):

@@ -1,5 +1,6 @@
 """A table's columns: what each is called, however that is spelt, and its unit."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,6 +11,7 @@ from uavmec_gym.errors import UavMecError
 
 METRES_PER = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 864e2}
+DEGREES_PER = {"deg": 1.0, "dege7": 1e-7, "rad": math.degrees(1)}
 MPS_PER = {"mps": 1.0, "kmh": 1 / 3.6, "mph": 0.44704, "ftps": 0.3048, "knots": 0.51444}
 
 _SPELLINGS = {
@@ -24,13 +26,16 @@ _SPELLINGS = {
     "h": "hours",
     "day": "days",
     "deg": "° degree degrees",
+    "dege7": "e7",
+    "rad": "radians",
+    "px": "px pixel pixels",
     "mps": "m/s",
     "kmh": "km/h kph kmph",
-    "ftps": "ft/s",
+    "ftps": "ft/s ft/sec",
     "knots": "kn kt kts",
     "": "- utc gmt",
 }
-_UNIT_OF = {unit: unit for unit in (*METRES_PER, *SECONDS_PER, *MPS_PER, "deg")} | {
+_UNIT_OF = {unit: unit for unit in (*METRES_PER, *SECONDS_PER, *MPS_PER, *DEGREES_PER)} | {
     word: unit for unit, words in _SPELLINGS.items() for word in words.split()
 }
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
@@ -77,7 +82,9 @@ def named_column(index: int, name: str) -> Column:
     text, unit = unicodedata.normalize("NFKC", name), ""
     if bracketed := _BRACKETED.fullmatch(text):
         text, unit = bracketed[1], unit_of(bracketed[2])
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+    words = re.findall(
+        r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=ft$)", " ", text).lower()
+    )
     if not unit and len(words) > 2 and "/".join(words[-2:]) in _UNIT_OF:
         words[-2:] = ["/".join(words[-2:])]
     if not unit and len(words) > 1 and words[-1] in _UNIT_OF:
@@ -88,7 +95,7 @@ def named_column(index: int, name: str) -> Column:
 def find_column(path: Path, columns: Sequence[Column], keys: Iterable[str]) -> Column | None:
     """The column with the first of `keys` that any has."""
     for key in keys:
-        found = [column for column in columns if column.key == key]
+        found = sorted((c for c in columns if c.key == key), key=lambda c: c.unit == "px")
         if len(found) > 1 and found[0].unit == found[1].unit:
             raise UavMecError(
                 f"{path}: columns {found[0].index + 1} and {found[1].index + 1} are both called "

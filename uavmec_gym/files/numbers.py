@@ -69,9 +69,10 @@ class NumberReader:
         if not readings:
             raise chunk.error(row, column, "is not a number; correct it or remove the row")
         if unit and unit != column.unit:
-            raise chunk.error(
-                row, column, f"has a unit; put it in the header alone, as in 'name ({unit})'"
-            )
+            cure = f"has a unit; put it in the header alone, as in 'name ({unit})'"
+            if chunk.cells[column.index][row].rstrip()[-1] in "NSEW":
+                cure = "has a compass letter; remove it, and make south and west negative"
+            raise chunk.error(row, column, cure)
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         if len(self._marks) == 1:

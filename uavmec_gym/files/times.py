@@ -22,6 +22,14 @@ _DAY_S = 86_400
 _EPOCH = date(1970, 1, 1)
 # A count this large is time since 1970, in the unit beside it.
 _EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e9, "s"))
+# The factor that makes each YYYYMMDDHHMMSS or HHMMSS, and the range of its values.
+_DIGITS = {
+    "YYYYMMDDHHMMSS": (1, 1990e10, 2100e10),
+    "YYYYMMDDHHMM": (100, 1990e8, 2100e8),
+    "YYYYMMDD": (1e6, 1990e4, 2100e4),
+    "HHMMSS": (1, 0, 24e4),
+    "HHMMSSmmm": (1e-3, 0, 24e7),
+}
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 _SUMO_DAYS = re.compile(r"(\d+):(\d\d:\d\d:.*)")
 _STAMP = re.compile(
@@ -40,6 +48,7 @@ class Clock:
     Attributes:
         unit_s: the size of its unit; None if nothing shows that.
         is_dated: it counts from 1970, so it starts again neither at midnight nor for a vehicle.
+        digits: how a number spells the time, as HHMMSS, if it is no count.
     """
 
     column: Column
@@ -47,6 +56,7 @@ class Clock:
     unit_s: float | None
     is_text: bool
     is_dated: bool
+    digits: str = ""
 
 
 class TimeReader:
@@ -105,6 +115,8 @@ class TimeReader:
             return Clock(self._column, values, 1.0, True, self._kind != "a clock time")
         if unit_s is None and self._column.unit:
             unit_s = self._column.scale(self._path, SECONDS_PER)
+        if unit_s is None and (clock := _from_digits(self._column, values)):
+            return clock
         typical = 0.0 if np.isnan(values).all() else np.nanmedian(values)
         shown_s = next((SECONDS_PER[u] for least, u in _EPOCH_UNITS if typical >= least), None)
         # Ten digits may as well be microseconds since a device was started.
@@ -129,6 +141,30 @@ class TimeReader:
                 f"month first; {cure}"
             )
         return both_s[:, int(fits.argmax())]
+
+
+def _from_digits(column: Column, values: FloatArray) -> Clock | None:
+    """The times, if all are written without separators, as 130509 or 20240131130509."""
+    for digits, (scale, least, most) in _DIGITS.items():
+        if not least <= np.fmin.reduce(values) <= np.fmax.reduce(values) < most:
+            continue
+        packed = values * scale if scale >= 1 else values / round(1 / scale)
+        if any((packed % size >= top).any() for size, top in ((100, 60), (1e4, 6e3), (1e6, 24e4))):
+            continue
+        hours, minutes, seconds = packed // 1e4 % 100, packed // 100 % 100, packed % 100
+        time_s, is_dated = 3600 * hours + 60 * minutes + seconds, least > 0
+        if is_dated:
+            days, index = np.unique(packed // 1e6, return_inverse=True)
+            time_s += np.array([_midnight_s(f"{d:.0f}", "%Y%m%d") for d in days])[index]
+            fits = (np.isnan(time_s) == np.isnan(values)).all()
+        else:
+            # A count would not skip 60 to 99 each time, unless it is short or in round steps.
+            carries = ((seconds, minutes), (minutes, hours))
+            fits = any(np.nansum(part % 50) and np.nanstd(above) for part, above in carries)
+            fits &= np.nanmax(hours) > 0 and len(np.unique(time_s)) > 15
+        if fits:
+            return Clock(column, time_s, 1.0, True, is_dated, digits)
+    return None
 
 
 @functools.lru_cache(maxsize=4096)

@@ -14,6 +14,7 @@ from uavmec_gym.files.columns import METRES_PER, Column
 from uavmec_gym.scenario.loading import leaves, setting_keys
 from uavmec_gym.scenario.traffic_settings import PathOptions
 from uavmec_gym.traffic.traces.geography import Origin, locate
+from uavmec_gym.traffic.traces.layouts import ABOVE_GROUND
 from uavmec_gym.traffic.traces.reading import read_samples
 from uavmec_gym.traffic.traces.samples import Samples
 from uavmec_gym.traffic.traces.speeds import check_speeds, skip_held_positions
@@ -24,6 +25,8 @@ _MAX_SPEED_MPS = 1000.0
 _LEAST_LOG_ROWS = 50
 # A log that is never lower than this, with heights that may be above sea level, must say which.
 _HIGHEST_FLOOR_M = 150.0
+_HIGHEST_M = 2000.0
+_LEAST_MAP_M = 1e5
 _HEIGHT_LIKE = re.compile(
     r"alt(?!ern)|height|elev|h[oö]e?he|depth|down|agl|msl|^z|(pos|position|coord)z$"
 )
@@ -142,14 +145,16 @@ def _heights_m(samples: Samples, options: PathOptions) -> FloatArray:
     if height_m.max() < 1 and height_m.min() < -1 and options.ground_m is None:
         turn = [advice("z_axis", "up" if is_down else "down")]
         swap = [advice(f"columns.{a}", samples.columns[b].choice) for a, b in ("xy", "yx")]
-        north = f" (if x is north, also {' and '.join(swap)})" * (samples.columns["x"].key == "x")
+        north = f" (if x is north, also {' and '.join(swap)})"
+        north *= samples.columns["x"].key.endswith("x")
         raise samples.refuse(
             f"the heights are below the road; if the axis is reversed, set {turn[0]}{north}"
         )
     is_sea = re.search("msl|sea|ellips", column.key)
-    may_be_sea = not on_plane and re.fullmatch(
-        r"(gps|osd)?(alt|altitude|ele|elevation)", column.key
-    )
+    # Metres as large as UTM's come from a GPS receiver too.
+    is_on_map = not on_plane or np.abs(samples.position).max() > _LEAST_MAP_M
+    may_be_sea = is_on_map and not is_down and not ABOVE_GROUND.match(column.key)
+    others = [c.title for c in samples.unused if _HEIGHT_LIKE.search(c.key)]
     if options.ground_m is not None:
         samples.read_as["height"] += f", minus {options.ground_m:g} m"
     elif is_sea or (may_be_sea and height_m.min() > 1):
@@ -160,8 +165,16 @@ def _heights_m(samples: Samples, options: PathOptions) -> FloatArray:
         )
         if is_sea or height_m.min() > _HIGHEST_FLOOR_M:
             raise samples.refuse(doubt)
-        samples.warnings.append(f"heights were taken as above the road, but {doubt}")
-    return height_m - (options.ground_m or 0)
+        if re.search("alt|ele", column.key):
+            samples.warnings.append(f"heights were taken as above the road, but {doubt}")
+    samples.read_as["height"] += f" (not {', '.join(others):.200})" * bool(others)
+    height_m -= options.ground_m or 0
+    if not unit and is_on_map and height_m.max() > _HIGHEST_M:
+        raise samples.refuse(
+            f"{column.title} names no unit, and reaches {height_m.max():g}; set "
+            + " or ".join(advice("height_unit", name) for name in ("mm", "cm", "ft", "m"))
+        )
+    return height_m
 
 
 def _ask_for_height(samples: Samples, unused: list[Column]) -> None:

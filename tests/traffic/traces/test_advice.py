@@ -46,6 +46,28 @@ DOUBTS = {
         lambda t, k, x, y: (t, k, x / FOOT_M, y / FOOT_M, 15.0),
         {"length_unit": "ft"},
     ),
+    "feet, by the degrees beside them": (
+        "t,id,x,y,lon,lat",
+        lambda t, k, x, y: (t, k, x / FOOT_M, y / FOOT_M, *degrees(x, y)),
+        {"coordinates": "xy", "length_unit": "ft"},
+    ),
+    "an accelerometer beside degrees": (
+        "t,id,x,y,lon,lat",
+        lambda t, k, x, y: (t, k, t % 2, 0, *degrees(x, y)),
+        {"coordinates": "lon-lat"},
+    ),
+    "NGSIM in metres": (
+        "Frame_ID,Vehicle_ID,Local_X,Local_Y,v_Length",
+        lambda t, *rest: (10 * t, *rest, 4.5),
+        {"length_unit": "m"},
+    ),
+    "a spreadsheet's days": (
+        "t,id,x,y",
+        lambda t, *rest: (f"{45_322 + t / 86_400}", *rest),
+        {"time_unit": "day"},
+    ),
+    "nanoseconds": ("t,id,x,y", lambda t, *rest: (10**9 * t, *rest), {"time_unit": "ns"}),
+    "only bicycles": ("t,id,x,y,class", lambda *row: (*row, "bicycle"), {"classes": "all"}),
     "centimetres": ("t,id,x,y", lambda t, k, x, y: (t, k, 100 * x, 100 * y), {"length_unit": "cm"}),
     "kilometres": ("t,id,x,y", lambda t, k, x, y: (t, k, x / 1e3, y / 1e3), {"length_unit": "km"}),
     "milliseconds": ("t,id,x,y", lambda t, *rest: (1000 * t, *rest), {"time_unit": "ms"}),
@@ -120,6 +142,80 @@ def test_following_the_messages_gives_the_right_traffic(traces, name):
         assert new.keys() - settings.keys(), error.value
         settings |= new
     traces.assert_pattern(traces.read(path, **typed(settings)))
+
+
+# A file, what the message asks for, and the file after doing that.
+EDITS = {
+    "a unit in the cells": (
+        ("t,id,x,y", lambda t, k, x, y: (t, k, f"{x / FOOT_M} ft", y / FOOT_M)),
+        r"in the header alone, as in 'name \(ft\)'",
+        ("t,id,x (ft),y", lambda t, k, x, y: (t, k, x / FOOT_M, y / FOOT_M)),
+    ),
+    "compass letters": (
+        ("t,id,lon,lat", lambda t, k, *p: (t, k, f"{100 - degrees(*p)[0]}W", degrees(*p)[1])),
+        "make south and west negative",
+        ("t,id,lon,lat", lambda t, k, *p: (t, k, degrees(*p)[0] - 100, degrees(*p)[1])),
+    ),
+    "radians": (
+        ("t,id,lon,lat", lambda t, k, *p: (t, k, *map(str, np.radians(degrees(*p))))),
+        "name their columns lon_rad and lat_rad",
+        ("t,id,lon_rad,lat_rad", lambda t, k, *p: (t, k, *map(str, np.radians(degrees(*p))))),
+    ),
+    "one name twice": (
+        ("t,id,x,y,x", lambda *row: (*row, 0)),
+        "columns 3 and 5 .* rename one",
+        ("t,id,x,y,old_x", lambda *row: (*row, 0)),
+    ),
+    "a separator in a cell": (
+        ("t,id,x,y,town", lambda *row: (*row, "Rome, Italy")),
+        "with quotes around",
+        ("t,id,x,y,town", lambda *row: (*row, '"Rome, Italy"')),
+    ),
+    "rounded times": (
+        ("t,id,x,y", lambda t, *rest: (t // 10 * 10, *rest)),
+        "save them with all digits",
+        ("t,id,x,y", lambda *row: row),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EDITS)
+def test_editing_the_file_as_a_message_says_gives_the_right_traffic(traces, name):
+    def read(header, cells):
+        return traces.read(traces.table(header, [cells(*row) for row in traces.pattern()]))
+
+    before, asked, after = EDITS[name]
+    try:
+        (message,) = read(*before).warnings
+    except UavMecError as error:
+        message = str(error)
+    assert re.search(asked, message)
+    traces.assert_pattern(read(*after))
+
+
+def test_recordings_are_told_apart_once_their_column_is_named_as_advised(traces):
+    rows = [(t, k, x, y + 99 * run, run) for run in (1, 2) for t, k, x, y in traces.pattern()]
+    with pytest.raises(UavMecError, match="name their column recording_id"):
+        traces.read(traces.table("t,id,x,y,run", rows))
+    trace = traces.read(traces.table("t,id,x,y,recording_id", rows))
+    assert trace.vehicles == 16
+    assert trace.last_s[:8].max() < trace.first_s[8:].min()
+
+
+def test_a_servers_clock_beside_the_receivers_gets_a_warning_that_names_both(traces):
+    rows = [(1.7e9 + t + t * k % 3 * 0.3, 1.7e9 + t, k, *p) for t, k, *p in traces.pattern()]
+    text = traces.table("timestamp,gps_time,id,x,y", rows)
+    assert "traffic.columns.time=gps_time" in traces.read(text).warnings[0]
+    trace = traces.read(text, columns={"time": "gps_time"})
+    traces.assert_pattern(trace)
+    assert not trace.warnings
+
+
+@pytest.mark.parametrize("step_s", [5, 10])
+def test_round_milliseconds_are_not_taken_for_a_time_without_colons(traces, step_s):
+    text = traces.table("t,x,y", [(1000 * step_s * n, 12 * step_s * n, 0) for n in range(20)])
+    with pytest.raises(UavMecError, match=r"traffic\.time_unit=ms \(giving 12 m/s"):
+        traces.read(text)
 
 
 def test_a_refusal_names_the_columns_that_were_used(traces):

@@ -19,6 +19,10 @@ def day(time_s):
     return f"2024-01-{30 + time_s // 86_400}"
 
 
+def digits(text):
+    return "".join(filter(str.isdigit, text))
+
+
 def start(k):
     return 2 * (k - 1)
 
@@ -48,6 +52,16 @@ LAYOUTS = {
     ),
     "a clock that passes midnight": ("time,id,x,y", lambda t, *rest: (clock(LATE + t), *rest)),
     "seconds of the day": ("time,id,x,y", lambda t, *rest: ((LATE + t) % 86_400, *rest)),
+    "milliseconds of the day": (
+        "time_ms,id,x,y",
+        lambda t, *rest: ((LATE + t) % 86_400 * 1000, *rest),
+    ),
+    "a time without colons": ("t,id,x,y", lambda t, *rest: (digits(clock(LATE + t)), *rest)),
+    "a date without separators": (
+        "t,id,x,y",
+        lambda t, *rest: (digits(day(LATE + t) + clock(LATE + t)), *rest),
+    ),
+    "pixels beside metres": ("t,id,x_px,y_px,x_m,y_m", lambda t, k, *p: (t, k, t, k, *p)),
     "seconds of the day, and the day": (
         "day,time,id,x,y",
         lambda t, *rest: (day(LATE + t), (LATE + t) % 86_400, *rest),
@@ -88,6 +102,22 @@ def test_each_layout_gives_the_plain_tables_traffic(traces, name):
     traces.assert_pattern(traces.read(traces.table(header, [cells(*r) for r in traces.pattern()])))
 
 
+DEGREES = {
+    "longitudeE7,latitudeE7": lambda lon, lat: (round(lon * 1e7), round(lat * 1e7)),
+    "lon_rad,lat_rad": lambda lon, lat: (f"{math.radians(lon)}", f"{math.radians(lat)}"),
+    "lat,ns,lon,ew": lambda lon, lat: (lat, "N", 100 - lon, "W"),
+    "lat,lon,heading": lambda lon, lat: (lat, lon, "W"),
+}
+
+
+@pytest.mark.parametrize("header", DEGREES)
+def test_each_way_to_write_degrees_gives_the_same_traffic(traces, header):
+    rows = [(t, k, *DEGREES[header](*p)) for t, k, *p in traces.in_degrees(traces.pattern())]
+    trace = traces.read(traces.table(f"t,id,{header}", rows))
+    traces.assert_pattern(trace)
+    assert not trace.warnings
+
+
 def test_a_column_that_was_passed_over_is_named(traces):
     def read(name):
         header, cells = LAYOUTS[name]
@@ -117,9 +147,11 @@ def test_clock_times_of_several_days_are_refused(traces):
     rows = [(clock(t), 1, 3000 * math.sin(t / 300), 0) for t in range(0, 200_000, 97)]
     with pytest.raises(UavMecError, match="add a column named date"):
         traces.read(traces.table("time,id,x,y", rows))
+    dated = [(f"2024-01-0{1 + 97 * n // 86_400}", *row) for n, row in enumerate(rows)]
+    assert traces.read(traces.table("date,time,id,x,y", dated)).duration_s == 97 * (len(rows) - 1)
 
 
-OTHERS = ["pedestrian", "TYPE_CYCLIST", "riderless_bicycle", "static", "movable_object.barrier"]
+OTHERS = ["pedestrian", "TYPE_CYCLIST", "riderless_bicycle", "static", "object.TrafficCone"]
 MOTOR = ["Car", "truck_bus", "vehicle.construction", "Medium Vehicle", "motor bike", "van"]
 
 
@@ -128,11 +160,19 @@ def with_others(traces):
     return rows + [(t, 50 + n, t, 9, kind) for n, kind in enumerate(OTHERS) for t in range(5)]
 
 
-@pytest.mark.parametrize("column", ["object_type", "label", "category"])
+@pytest.mark.parametrize("column", ["object_type", "label", "category", "Klasse"])
 def test_only_motor_vehicles_are_kept(traces, column):
     trace = traces.read(traces.table(f"t,id,x,y,{column}", with_others(traces)))
     traces.assert_pattern(trace)
     assert (sum(trace.skipped.values()), trace.warnings) == (25, ())
+
+
+@pytest.mark.parametrize(
+    ("column", "usual"), [("leader_type", "car"), ("road_class", "bus"), ("highway", "primary")]
+)
+def test_the_class_of_something_else_removes_no_vehicle(traces, column, usual):
+    rows = [(*row, (usual, "pedestrian")[row[0] > 20]) for row in traces.pattern()]
+    traces.assert_pattern(traces.read(traces.table(f"t,id,x,y,{column}", rows)))
 
 
 def test_the_classes_can_be_chosen(traces):

@@ -7,9 +7,9 @@ import numpy as np
 from uavmec_gym.traffic.traces.samples import NOT_A_VEHICLE, BoolArray, IntArray, Samples
 
 _OTHER = re.compile(
-    r"\b(ped(estrian)?s?|persons?|people|human|walker|child|skater|stroller|wheelchair|animal|dog"
-    r"|(bi|tri)?cycl(e|ist)s?|biker?|rider|scooter|static|background|construction|barrier|cone"
-    r"|bollard|sign|pole|movable|obstacle|debris|misc|dontcare)\b"
+    r"\b(ped(estrian)?s?|persons?|people|human|walk(er|ing)?|child|skater|stroller|wheelchair|dog"
+    r"|animal|(bi|tri)?cycl(e|ist)s?|biker?|rider|scooter|static|background|construction|barrier"
+    r"|cone|bollard|sign|pole|tree|movable|obstacle|debris|misc|dont ?care|traffic light)\b"
 )
 _MOTOR = re.compile(r"\b(motor|car|truck|bus|van|construction vehicle|vehicle construction)\b")
 _SUMO_PERSON = re.compile(r"pedestrian.*|person|default_(ped|container)type")
@@ -20,7 +20,15 @@ _LEAST_WALK_M = 3.0
 def skip_other_classes(samples: Samples, kinds: dict[str, list[str]]) -> None:
     """Leave out what is no motor vehicle. `kinds` names the classes in some of `samples.extra`."""
     wanted = getattr(samples.settings, "classes", ("all",))
-    if wanted == ("all",) or not kinds:
+    if wanted == ("all",):
+        return
+    if not kinds:
+        signs = (c for c in samples.unused if re.search("tracklifetime|pedestrian", c.key))
+        for column in [] if samples.is_sumo else [*signs][:1]:
+            samples.warnings.append(
+                f"{column.title} suggests a data set with people, who count as vehicles here; add "
+                "a column named class, keep NN_tracksMeta.csv beside it, or set traffic.classes=all"
+            )
         return
     names = {role: [name.lower().strip(" .") for name in own] for role, own in kinds.items()}
     if wanted:
@@ -31,7 +39,7 @@ def skip_other_classes(samples: Samples, kinds: dict[str, list[str]]) -> None:
             )
         listed = [_marked(samples, r, [name in wanted for name in own]) for r, own in names.items()]
         samples.skip(~np.any(listed, axis=0), "not in traffic.classes", lost=False)
-    for role, own in [] if wanted else names.items():
+    for role, own in [] if wanted else kinds.items():
         reasons = [_why_not(name, samples.is_sumo, len(own)) for name in own]
         for reason in dict.fromkeys(filter(None, reasons)):
             samples.skip(_marked(samples, role, [r == reason for r in reasons]), reason, lost=False)
@@ -50,8 +58,8 @@ def skip_other_classes(samples: Samples, kinds: dict[str, list[str]]) -> None:
 def _why_not(name: str, is_sumo: bool, classes: int) -> str:
     if is_sumo:
         # Its types are the user's own names, and its bicycles are vehicles in XML too.
-        return NOT_A_VEHICLE * bool(_SUMO_PERSON.fullmatch(name))
-    words = " ".join(re.findall(r"[^\W\d_]+", name))
+        return NOT_A_VEHICLE * bool(_SUMO_PERSON.fullmatch(name.lower()))
+    words = " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
     is_other = _OTHER.search(words) or (words.endswith("unknown") and classes > 1)
     return f"{words:.40}, not a vehicle" if is_other and not _MOTOR.search(words) else ""
 

@@ -80,8 +80,8 @@ def _project(samples: Samples, origin: Origin) -> tuple[float, float]:
             swap = [advice("coordinates", _ORDERS[samples.coordinates == "lon-lat"])]
             swap += [advice(f"columns.{a}", c.choice) for a, c in (("x", x), ("y", y)) if c]
             cure += f"; if they are swapped, set {' and '.join(swap)}"
-        elif abs(longitude) > 1e6:
-            cure += f"; if they are degrees times a power of ten, {WAY_IN}"
+        else:
+            cure += f"; if they are degrees times a power of ten, or with minutes, {WAY_IN}"
         raise samples.refuse(
             f"longitude {longitude:g}, latitude {latitude:g} is not on Earth; {cure}"
         )
@@ -95,6 +95,12 @@ def _project(samples: Samples, origin: Origin) -> tuple[float, float]:
     elif origin == "first":
         near = np.linalg.norm(east_north_up_m(samples.position, origin_deg), axis=1) <= _MAX_RANGE_M
         origin_deg = samples.position[near.argmax()].copy()
+    # This part of the Atlantic has no road. Simulators put theirs at (0, 0).
+    if np.abs(origin_deg).max() > 0.1 and (np.abs(origin_deg) <= [np.pi, np.pi / 2]).all():
+        samples.warnings.append(
+            "as degrees, the positions are at sea; if they are radians, name their columns "
+            "lon_rad and lat_rad"
+        )
     far = np.empty(len(samples.position), bool)
     for start in range(0, len(far), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)

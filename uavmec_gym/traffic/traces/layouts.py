@@ -17,24 +17,25 @@ SUMO, NGSIM, HIGHD, ARGOVERSE = "SUMO FCD (table)", "NGSIM", "highD", "Argoverse
 AUTOPILOT = "PX4 or MAVLink log"
 
 _OWNERS = "vehicle veh track car taxi bus agent object node device"
-_MORE_OWNERS = "trajectory traj cab truck user unit obj actor target tracker uav drone aircraft"
+_MORE_OWNERS = "trajectory traj trj cab truck user unit obj actor target tracker uav drone aircraft"
 # For each role, the keys that can fill it, best first.
 _WORDS = {
     "time": "timesteptime globaltime time timestamp t datetime seconds epoch unixtime ts gpstime "
     "timeboot flytime flighttime elapsed elapsedtime simtime utc timeutc utctime localtime "
-    "unixtimestamp recordedat",
+    "unixtimestamp recordedat recordedattime vehicletimestamp customupdatetime",
     "frame": "frame frameid framenumber timestep step framenum frameno frameindex frameidx",
     "id": " ".join(f"{owner}id" for owner in f"{_OWNERS} driver trip".split())
     + f" id {_OWNERS} name uid vid tid oid uuid vin imei plate licenseplate callsign "
     + " ".join(f"{o}{end}" for o in _MORE_OWNERS.split() for end in ("id", ""))
-    + "".join(f" {o}{end}" for o in _OWNERS.split() for end in ("no", "nr", "number", "name")),
+    + "".join(
+        f" {o}{end}" for o in _OWNERS.split() for end in ("no", "nr", "number", "name", "ref")
+    ),
     "x": "x localx xcenter posx xpos positionx easting globalx east centerx xcoord pe pose",
     "y": "y localy ycenter posy ypos positiony northing globaly north centery ycoord pn posn",
     "lon": "longitude lon long lng",
     "lat": "latitude lat",
-    "z": "z posz zpos positionz down pd posd heightabovetakeoff relativealt relativealtitude "
-    "relalt relhomealt altituderelative agl altitudeagl heightagl height altitude alt h up ele "
-    "elevation altitudemsl altmsl amsl altitudeabovesealevel",
+    "z": "z posz zpos positionz down pd posd height altitude alt h up ele elevation altitudemsl "
+    "altmsl amsl hmsl altitudeabovesealevel",
     "date": "date gpsdate utcdate day datum fecha",
     "kind": "agenttype type class objecttype objectclass objtype classname category label "
     "categoryname vehicletype vehicleclass classid",
@@ -45,16 +46,25 @@ _WORDS = {
     "vy": "yvelocity vy velocityy vely",
     "length": "vlength length",
 }
+_WORDS_BEFORE = "uav osd gps drone aircraft vehicle location fieldposeposition vehicleposition"
+_WORDS_BEFORE += " vehiclelocation"
 KEYS = {role: tuple(words.split()) for role, words in _WORDS.items()}
 _SURE_IDS = {f"{owner}id" for owner in _OWNERS.split()} - {"nodeid", "deviceid"}
-_PREFIXES = ("", "uav", "osd", "gps", "drone", "vehicle", "location", "fieldposeposition")
+_PREFIXES = ("", *_WORDS_BEFORE.split())
+# A height that is counted from the ground, as in alt_agl, RelHomeAlt or height_above_takeoff.
+ABOVE_GROUND = re.compile(
+    r"(?!.*(max|limit|target|rth))(.*rel(ative|home)?alt|(alt|h).*(rel|takeoff|above(ground|home))|(.*alt.*|h.*|)agl$)"
+)
+_OF_ANOTHER = re.compile(r"lane|road(?!user)|link|lead|preced|follow|near|front|rear|other|target")
+_MOTOR_CELL = re.compile(r"(car|truck|bus|van|vehicle)([./].*)?")
+_PERSON_CELL = re.compile(r"(pedestrian|walk(er)?|bicycle|biker?|cyclist)([./].*)?")
 # SUMO names its columns after the first row's tag, even when vehicles follow a person.
 _SUMO_KEY = re.compile(r"(?:timestep)?(?:vehicle|person|container)(id|x|y|type|lane|edge)")
 _NGSIM_WIDTHS = (18, 24, 25)
 _NGSIM_ROW = re.compile(r"(\d+([.,]0*)? ){3}(\d{9,13}([.,]\d*)?|1[.,]\d+[eE]\+?\d+)")
 _NGSIM_KEYS = "vehicleid frameid - globaltime localx localy globalx globaly vlength - - vvel"
 _TRIP = re.compile(r"\s*(\[\s*[\[(]|(MULTI)?LINESTRING|<(large_)?list)", re.IGNORECASE)
-_TIME_CELL = re.compile(r"\d:\d\d|^1\d{9}(\d{3}|\.\d+)?$")
+_TIME_CELL = re.compile(r"\d:\d\d|^1\d{9}((\d{3}){1,3}|\.\d+)?$")
 _MAX_UNNAMED_IDS = 6
 
 
@@ -64,6 +74,7 @@ class Layout:
 
     Attributes:
         clocks, ids: the columns that could be these, best first. None: one vehicle in a file.
+        degrees: a longitude and a latitude that x and y were preferred to, unasked.
         kinds: the columns that name an object's class.
         extras: by role: those of `KEYS`, SUMO's lane and edge, and highD's width and height.
     """
@@ -75,6 +86,7 @@ class Layout:
     x: Column
     y: Column
     coordinates: Coordinates | None
+    degrees: list[Column]
     kinds: list[Column]
     extras: dict[str, Column]
 
@@ -115,7 +127,7 @@ def find_layout(table: Table, settings: ReadSettings) -> Layout:
         keys = (prefix + key for prefix in _PREFIXES for key in KEYS[role])
         if role in ("x", "y", "lon", "lat", "z", "date", "recording"):
             return find_column(table.path, columns, keys)
-        return next((column for key in keys for column in columns if column.key == key), None)
+        return next((c for key in keys for c in columns if c.key == key and c.unit != "px"), None)
 
     chosen = {
         role: _chosen(table, columns, settings, role, name)
@@ -132,6 +144,15 @@ def find_layout(table: Table, settings: ReadSettings) -> Layout:
         if role not in chosen:
             find_column(table.path, columns, [column.key for column in best])
 
+    lon_lat = [c for c in (find("lon"), find("lat")) if c and c not in (x, y)]
+    is_choice = len(lon_lat) == 2 and not (settings.coordinates or chosen.keys() & {"x", "y"})
+    if is_flight and coordinates == "lon-lat":
+        # A z goes with its own x and y, which may be an accelerometer's.
+        is_triple = any(c.key == "x" and c not in (x, y) for c in columns)
+        columns = [replace(c, key="") if is_triple and c.key == "z" else c for c in columns]
+    above = [c for c in columns if ABOVE_GROUND.match(c.key)]
+    if is_flight and above and not any(c.key in KEYS["z"][:7] for c in columns):
+        chosen.setdefault("z", above[0])
     roles = ["date", "z"] if is_flight else ["date", "recording", "scene", "length"]
     roles += ["speed", "vx", "vy"] * (form != SUMO)
     extras = {role: chosen[role] if role in chosen else find(role) for role in roles}
@@ -149,8 +170,17 @@ def find_layout(table: Table, settings: ReadSettings) -> Layout:
         spare = [c for c in columns if c not in {*clocks, *named, x, y, *found.values()}]
         spare = [c for c in spare if _repeats(table, c) and not _has_fractions(table, c)]
         ids += [None, *spare[:_MAX_UNNAMED_IDS]]
-    kinds = [] if is_flight else every("kind")
-    return Layout(form, columns, clocks, ids, x, y, coordinates, kinds, found)
+    kinds = [c for c in columns if form != SUMO and c not in named and _names_classes(table, c)]
+    kinds = [] if is_flight else list(dict.fromkeys(every("kind") + kinds))
+    return Layout(form, columns, clocks, ids, x, y, coordinates, lon_lat * is_choice, kinds, found)
+
+
+def _names_classes(table: Table, column: Column) -> bool:
+    """Whether the cells show it. "pedestrian" alone may be a kind of road, or an event."""
+    cells = {row[column.index].strip(' "').lower() for row in table.sample}
+    is_named = re.search("type|class|categor|label|mode|^$", column.key)
+    fits = any(_MOTOR_CELL.fullmatch(c) or (is_named and _PERSON_CELL.fullmatch(c)) for c in cells)
+    return fits and not _OF_ANOTHER.search(column.key)
 
 
 def _repeats(table: Table, column: Column) -> bool:
@@ -270,11 +300,8 @@ def _position(
         by_name: Coordinates | None = "lon-lat" if (x, y) == (lon, lat) else None
         return x, y, setting or ("lat-lon" if (x, y) == (lat, lon) else by_name)
     # Beside degrees, `east` and the keys after it may as well be a velocity, or a base's place.
-    on_plane = (
-        x
-        and y
-        and (x.key in KEYS["x"][: KEYS["x"].index("east")] or isinstance(settings, PathOptions))
-    )
+    is_sure = x and x.key in KEYS["x"][: KEYS["x"].index("east")]
+    on_plane = x and y and (is_sure or isinstance(settings, PathOptions))
     if lon and lat and not (on_plane and setting in (None, "xy")):
         return lon, lat, "xy" if setting == "xy" else "lon-lat"
     if points and not on_plane:

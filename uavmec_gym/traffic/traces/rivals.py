@@ -8,12 +8,13 @@ import numpy as np
 from uavmec_gym.files.columns import SECONDS_PER, Column
 from uavmec_gym.files.times import Clock
 from uavmec_gym.scenario.traffic_settings import PathOptions
-from uavmec_gym.traffic.traces.layouts import is_id, is_sure_id
+from uavmec_gym.traffic.traces.layouts import KEYS, is_id, is_sure_id
 from uavmec_gym.traffic.traces.samples import WAY_IN, IntArray, Samples
 from uavmec_gym.types import FloatArray
 
 _DAY_S, _HOUR_S = 86_400, 3600
 _JUDGED_ROWS = 200_000
+_LEAST_STEPS = 10
 
 
 class _Tracks(NamedTuple):
@@ -85,6 +86,8 @@ def choose_clock(samples: Samples, clock: Clock, other: Clock) -> Clock:
             values = clock.values * (clock.unit_s or 1) + other.values * (other.unit_s or 1)
             return Clock(clock.column, values, 1.0, is_text=clock.is_text, is_dated=True)
 
+    advice = samples.settings.advice
+    keep = advice("columns.time", clock.column.choice)
     # From tick to tick of the coarser one, two clocks of one motion keep in step.
     ticks = [np.flatnonzero(same & (np.diff(values) != 0)) + 1 for values in (ours, theirs)]
     is_finer = len(ticks[1]) > 1.5 * len(ticks[0])
@@ -94,6 +97,11 @@ def choose_clock(samples: Samples, clock: Clock, other: Clock) -> Clock:
     slopes = steps / np.diff(theirs[rows])[usable]
     slope = float(np.median(slopes)) if slopes.size else 0.0
     if slope <= 0 or np.mean(np.abs(slopes / slope - 1) < 0.25) < 0.7:
+        if clock.is_dated and other.is_dated and other.column.key not in KEYS["date"]:
+            samples.warnings += [
+                f"{clock.column.title} and {other.column.title} do not keep in step; set {keep} "
+                f"(as now) or {advice('columns.time', other.column.choice)}"
+            ] * (slopes.size >= _LEAST_STEPS and samples.settings.columns.time is None)
         return clock
     if other.unit_s or other.is_dated:
         clock = _with_unit(samples, clock, other, (other.unit_s or 1) / slope)
@@ -107,8 +115,6 @@ def choose_clock(samples: Samples, clock: Clock, other: Clock) -> Clock:
         agrees = np.ptp(ours - slope * theirs) <= slack + 0.05 * ours.max()
         is_better = is_finer if agrees else other.is_dated and not clock.is_dated
         return other if is_better and (agrees or clock.is_text) else clock
-    advice = samples.settings.advice
-    keep = advice("columns.time", clock.column.choice)
     if other.is_dated or (restarts and not (np.diff(other.values) == 1).all()):
         samples.warnings.append(
             f"{clock.column.title} starts again where {other.column.title} goes on, so the "
@@ -116,11 +122,10 @@ def choose_clock(samples: Samples, clock: Clock, other: Clock) -> Clock:
         )
         return other
     rate = f" and {advice('frame_rate_hz', f'{1 / (other.unit_s or 1):g}')}"
+    rate *= not other.is_text and not other.column.unit
     raise samples.refuse(
         f"{clock.column.title} and {other.column.title} disagree on when the vehicles start; set "
-        f"{keep}, or {advice('columns.time', other.column.choice)}"
-        + rate
-        * (not other.is_text and not other.column.unit)
+        f"{keep}, or {advice('columns.time', other.column.choice)}{rate}"
     )
 
 

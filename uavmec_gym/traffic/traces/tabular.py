@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
@@ -10,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.files.columns import METRES_PER, SECONDS_PER, Column
+from uavmec_gym.files.columns import DEGREES_PER, METRES_PER, SECONDS_PER, Column
 from uavmec_gym.files.folder import FolderTable
 from uavmec_gym.files.numbers import MISSING, NumberReader
 from uavmec_gym.files.table import Chunk, Table
 from uavmec_gym.files.times import Clock, TimeReader
 from uavmec_gym.scenario.traffic_settings import PathOptions, ReadSettings
 from uavmec_gym.traffic.traces import classes, rivals, side_files
+from uavmec_gym.traffic.traces.geography import east_north_up_m
 from uavmec_gym.traffic.traces.layouts import (
     ARGOVERSE,
     KEYS,
@@ -32,6 +34,7 @@ from uavmec_gym.types import FloatArray
 _FRAME_RATES_HZ = {NGSIM: 10.0, ARGOVERSE: 10.0}
 _CAR_LENGTHS = {"m": (3.0, 7.0), "ft": (13.0, 18.0)}
 _BETWEEN_RECORDINGS_S = 60.0
+_GPS_NOISE_M, _FARTHEST_M = 20.0, 500e3
 # A column with more values numbers the rows, and its names would fill the memory.
 _MAX_RIVAL_IDS = 500_000
 
@@ -41,6 +44,8 @@ def read_table(table: Table, settings: ReadSettings) -> Samples:
     layout = find_layout(table, settings)
     rows = _Rows(table, layout)
     unit_m = _length_unit_m(table, layout, settings)
+    if layout.degrees:
+        _check_against_degrees(table, layout, settings, unit_m[0])
     read = rows.read()
     clock, *others = _clocks(table, layout, settings, rows.times)
     names_a_length = settings.length_unit or layout.form == NGSIM or layout.x.unit in METRES_PER
@@ -63,7 +68,7 @@ def read_table(table: Table, settings: ReadSettings) -> Samples:
     samples.read_as = {
         "time": clock.column.title,
         "position": " and ".join(column.title for column in dict.fromkeys([layout.x, layout.y]))
-        + (f", × {unit_m[0]:g}{' m' * (layout.x.unit != 'dege7')}" if unit_m[0] != 1 else ""),
+        + (f", × {unit_m[0]:g}{' m' * (samples.coordinates == 'xy')}" if unit_m[0] != 1 else ""),
     }
     _identify(samples, rows, clock.is_dated)
     for other in others:
@@ -243,10 +248,15 @@ def _set_times(samples: Samples, clock: Clock) -> None:
     is_ngsim = samples.form == NGSIM and clock.column.key == "globaltime"
     values, unit_s = clock.values, clock.unit_s or SECONDS_PER["ms" if is_ngsim else "s"]
     samples.unit_s = None if clock.is_text else unit_s
-    how = "as text" if clock.is_text else f"× {unit_s:g} s"
+    how = f"as {clock.digits or 'text'}" if clock.is_text else f"× {unit_s:g} s"
+    if clock.digits.startswith("HH"):
+        samples.warnings.append(
+            f"{clock.column.title} skips 60 to 99, so it was read {how}; if it is a count, name "
+            f"its unit, as in {samples.settings.advice('time_unit', 's')}"
+        )
     samples.read_as["time"] = f"{clock.column.title}, {how}"
-    if unit_s == 1 and not clock.is_dated and not samples.is_sumo:
-        values = rivals.pass_midnight(samples, values, clock.is_text)
+    if not clock.is_dated and not samples.is_sumo:
+        values, unit_s = rivals.pass_midnight(samples, values * unit_s, clock.is_text), 1.0
     # Rounding to the microsecond removes the float error of times since 1970.
     samples.time_s = np.round((values - np.fmin.reduce(values)) * unit_s, 6)
 
@@ -256,10 +266,7 @@ def _skip_unusable(samples: Samples, rows: _Rows) -> None:
     is_empty = (samples.vehicle < 0) & np.isnan(samples.position).any(axis=1)
     samples.skip(is_empty, "a time step with no vehicle", lost=False)
     kinds = {role: list(rows.labels[role].names) for role in extra if role.startswith("kind")}
-    if not kinds.get("kind beside"):
-        kinds.pop("kind beside", None)
-        if any(column.key == "tracklifetime" for column in rows.layout.columns) and not kinds:
-            samples.warnings.append("people count as vehicles without NN_tracksMeta.csv beside it")
+    kinds = {role: names for role, names in kinds.items() if names}
     classes.skip_other_classes(samples, kinds)
     has_both = {"vehiclex", "personx"} <= {column.key for column in rows.table.columns}
     if samples.is_sumo and not has_both:
@@ -291,8 +298,14 @@ def _line_up(samples: Samples, recording: IntArray) -> None:
 def _length_unit_m(table: Table, layout: Layout, settings: ReadSettings) -> list[float]:
     """The size of x's unit and of y's; for degrees, in degrees."""
     axes = layout.x, layout.y
-    if layout.coordinates in ("lon-lat", "lat-lon") or layout.x.unit == "deg":
-        return [1e-7 if layout.x.unit == "dege7" else 1.0] * 2
+    if layout.coordinates in ("lon-lat", "lat-lon") or layout.x.unit in DEGREES_PER:
+        # NMEA puts the hemisphere after each of the two. After one alone, it is a heading.
+        rows = (
+            [" ".join(r[a.index + 1 : a.index + 2]).strip() for a in axes] for r in table.sample
+        )
+        sides = next((r for r in rows if re.fullmatch("[EW][NS]|[NS][EW]", "".join(r))), "EN")
+        signs = {a: -1 if side in "SW" else 1 for a, side in zip(axes, sides, strict=True)}
+        return [DEGREES_PER.get(axis.unit, 1.0) * signs[axis] for axis in axes]
     if settings.length_unit:
         return [METRES_PER[settings.length_unit]] * 2
     if layout.x.unit or layout.y.unit:
@@ -306,6 +319,31 @@ def _length_unit_m(table: Table, layout: Layout, settings: ReadSettings) -> list
             f"{settings.advice('length_unit', 'm')} or {settings.advice('length_unit', 'ft')}"
         )
     return [METRES_PER["ft" if layout.form == NGSIM else "m"]] * 2
+
+
+def _check_against_degrees(
+    table: Table, layout: Layout, settings: ReadSettings, unit_m: float
+) -> None:
+    """Beside a longitude and a latitude, x and y may be in feet, or be no position at all."""
+    columns = [layout.x, layout.y, *layout.degrees]
+    try:
+        chunk, numbers = next(table.chunks(columns)), NumberReader(table, columns)
+        rows = np.column_stack([numbers.read(chunk, column) for column in columns])
+    except (UavMecError, StopIteration):
+        return
+    rows = rows[np.isfinite(rows).all(axis=1) & (np.abs(rows[:, 3]) <= 90) & (rows[:, 3] != 0)]
+    if len(rows) < 2:
+        return
+    places_m = rows[:, :2] * unit_m, east_north_up_m(rows[:, 2:], rows[0, 2:])
+    ours_m, theirs_m = (np.median(np.linalg.norm(p - p[0], axis=1)) for p in places_m)
+    if _GPS_NOISE_M < theirs_m < _FARTHEST_M and not 0.6 < ours_m / theirs_m < 1.6:
+        x, y, lon, lat = (column.title for column in columns)
+        raise UavMecError(
+            f"{table.path}: {x} and {y} move {ours_m / theirs_m:.3g} times as far as {lon} and "
+            f"{lat}; set {settings.advice('coordinates', 'lon-lat')} to use those, or "
+            f"{settings.advice('coordinates', 'xy')} and their unit, as in "
+            + settings.advice("length_unit", "ft")
+        )
 
 
 def _witnesses(table: Table, layout: Layout, settings: ReadSettings) -> dict[str, Column]:

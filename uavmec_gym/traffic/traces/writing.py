@@ -27,9 +27,9 @@ def write_trace(
     `time_s` may hold dates. Give `x_m` and `y_m`, or `lon_deg` and `lat_deg`. `z_m` is a UAV's
     height above the road. Rows with NaN are skipped when the file is read.
     """
-    places = {"x_m": x_m, "y_m": y_m, "lon_deg": lon_deg, "lat_deg": lat_deg, "z_m": z_m}
+    places = {"x_m": x_m, "y_m": y_m, "lon_deg": lon_deg, "lat_deg": lat_deg, "agl_m": z_m}
     given = {name: values for name, values in places.items() if values is not None}
-    if given.keys() - {"z_m"} not in ({"x_m", "y_m"}, {"lon_deg", "lat_deg"}):
+    if given.keys() - {"agl_m"} not in ({"x_m", "y_m"}, {"lon_deg", "lat_deg"}):
         raise UavMecError("write_trace: give x_m and y_m, or lon_deg and lat_deg")
     if (path := Path(file)).exists():
         raise UavMecError(f"write_trace: {path} exists already; name a new file, or remove it")
