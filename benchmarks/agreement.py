@@ -1,6 +1,6 @@
 """Hold the three methods against each other and the certificate, on seeded random scenarios.
 
-python benchmarks/agreement.py [--scenarios N] [--extreme] [--dual-only]
+python benchmarks/agreement.py [--scenarios N] [--extreme] [--dual-only] [--episodes]
 """
 
 import argparse
@@ -13,7 +13,7 @@ import numpy as np
 
 from uavmec_gym.scenario import load_scenario
 from uavmec_gym.solver.certificate import duality_gap, violations
-from uavmec_gym.solver.methods import solve_problem
+from uavmec_gym.solver.methods import solve_episode, solve_problem
 from uavmec_gym.solver.problem import Problem, build_problem
 from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.traffic.episodes import draw_episode
@@ -101,13 +101,53 @@ def relative_error(value: np.ndarray, reference: np.ndarray) -> np.ndarray:
         return np.where(value == reference, 0.0, np.abs(value - reference) / reference)
 
 
+def random_episode(seed: int) -> Problem:
+    """Twelve slots with a queue, blockage and bursts; most have prices, and many are overloaded."""
+    rng = np.random.default_rng([seed, 2])
+    changes = {
+        "time.slots": 12,
+        "vehicles.count": int(rng.integers(1, 4)),
+        "task.bits": 10 ** rng.uniform(5, 6.6),
+        "task.deadline_slots": int(rng.integers(2, 7)),
+        "task.latency_price_j_per_s": 10 ** rng.uniform(-2, 1) * (seed % 4 > 0),
+        "task.wait_price_j_per_bit_s": 10 ** rng.uniform(-9, -6) * (seed % 3 > 0),
+        "radio.environment": str(rng.choice(["suburban", "urban", "high-rise"])),
+    }
+    scenario = load_scenario("backlog", changes)
+    return build_problem(scenario, draw_episode(scenario, seed))
+
+
+def episode_errors(problem: Problem) -> dict[str, float]:
+    """`dual` against the certificate, and against one CVXPY program over the whole episode."""
+    dual, conic = (solve_episode(problem, m, may_miss=True) for m in ("dual", "cvxpy"))
+    return {
+        "breach": max(violations(problem, dual, True).values()),
+        "gap": duality_gap(problem, dual, True),
+        "cost against cvxpy": float(relative_error(conic["cost_j"].sum(), dual["cost_j"].sum())),
+        "missed share": dual["missed_bits"].sum() / problem.task_bits.sum(),
+    }
+
+
+def compare_episodes(count: int) -> None:
+    """Print the median and the worst of `episode_errors`."""
+    rows = [episode_errors(random_episode(seed)) for seed in range(count)]
+    print(f"{count} episodes, {sum(row['missed share'] > 0 for row in rows)} with missed bits")
+    for kind in rows[0]:
+        values = np.abs([row[kind] for row in rows])
+        print(f"{kind:20}median {np.median(values):.1e}, worst {values.max():.1e}")
+
+
 def main() -> None:
     """Print the worst of each error, taken over single vehicles and slots."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--scenarios", type=int, default=1000)
     parser.add_argument("--extreme", action="store_true")
     parser.add_argument("--dual-only", action="store_true")
+    parser.add_argument("--episodes", action="store_true", help="with queues and prices of time")
     options = parser.parse_args()
+    if options.episodes:
+        compare_episodes(options.scenarios)
+        return
     methods = ("dual",) if options.dual_only else ("dual", "cvxpy", "ellipsoid")
     errors, iterations, disputes = defaultdict(list), [], Counter()
     started_s = time.process_time()

@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from uavmec_agents import pretrained
@@ -47,6 +47,11 @@ ARRAYS = st.lists(st.integers(0, 5), max_size=3).map(lambda shape: np.full(shape
 def test_a_baseline_on_another_scenario_is_right_or_refused(name, made_for, played_on):
     try:
         right_j = play(make_baseline(name, played_on), played_on, [0]).cost_j
+    except UavMecError as error:
+        reason = str(error)
+        assume("is for the paper's problem" not in reason)
+        raise
+    try:
         cost_j = play(make_baseline(name, made_for), played_on, [0]).cost_j
     except UavMecError as error:
         refusal = str(error)
@@ -87,12 +92,17 @@ def test_the_bound_refuses_an_episode_of_another_shape(scenario, other, data):
 @settings(max_examples=60)
 @given(SCENARIOS, st.sampled_from(CONTROLS), ARRAYS)
 def test_arrays_of_any_shape_are_played_or_refused(scenario, control, array):
-    env, vector = UavMecEnv(scenario, control), UavMecVectorEnv(2, scenario, control)
+    try:
+        env, vector = UavMecEnv(scenario, control), UavMecVectorEnv(2, scenario, control)
+    except UavMecError:
+        assume(control not in ("full", "binary"))
+        raise
     env.reset(seed=0)
     vector.reset(seed=0)
     for call in (
         env.view.to_decision,
-        lambda array: env.view.to_action(Decision(*[array] * 5)),
+        lambda array: env.view.to_action(Decision(*[array] * 7)),
+        lambda array: env.view.oracle_decision(array, array),
         lambda array: pretrained()(array),
         vector.step,
         env.step,

@@ -171,7 +171,8 @@ def _queued_j(problem: Problem, gains: FloatArray) -> FloatArray:
     prices = np.array(best_schedule(problem, may_miss=True)[1][..., 0], order="C")
     profit_j = np.zeros(gains.shape[:2])
     _add_profits(problem.services, gains, prices, profit_j)
-    return task_prices_j(problem, prices, may_miss=True).sum(axis=1, keepdims=True) - profit_j
+    paid_j: FloatArray = task_prices_j(problem, prices, may_miss=True).sum(axis=1, keepdims=True)
+    return paid_j - profit_j
 
 
 @kernel

@@ -72,10 +72,10 @@ class Mpc(Pilot):
         if slots == 1:
             return view.uav_velocities_mps
         knots, leads, weights = _grid(slots)
-        repeats, *future = self._forecast.expect(episode, slot, leads)
+        repeats, ends, blend_rad, task_bits = self._forecast.expect(episode, slot, leads)
         samples = leads.repeat(repeats), weights.repeat(repeats) / repeats
         now = view.uav_positions_m, view.uav_velocities_mps
-        outlook = Outlook(0, *now, *samples, *future, system.services[None])
+        outlook = Outlook(0, *now, *samples, ends, blend_rad, task_bits, system.services[None])
         first = self.plan_mps is None
         last_mps = now[1][None].repeat(slots, axis=0) if self.plan_mps is None else self.plan_mps
         known_mps = np.concatenate([last_mps[1:], last_mps[-1:]])[:slots]

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Baseline(abc.ABC):
                 )
         self.view = view
 
-    def __call__(self, observation: object) -> FloatArray:
+    def __call__(self, observation: object) -> Any:
         """The action for the view's slot."""
         return self.view.to_action(self.decide())
 
@@ -172,5 +173,6 @@ def _avoiding_mps(position_m: FloatArray, velocity_mps: FloatArray, least_m: flo
     soon_s = -(apart_m * drift_mps).sum(axis=-1) / ((drift_mps**2).sum(axis=-1) + 1e-9)
     miss_m = apart_m + soon_s.clip(0, _LOOK_AHEAD_S)[..., None] * drift_mps
     length_m = np.linalg.norm(miss_m, axis=-1, keepdims=True) + 1e-9
-    push_mps: FloatArray = miss_m / length_m * (1.5 * least_m - length_m).clip(0) / _LOOK_AHEAD_S
-    return push_mps.sum(axis=1)
+    short_m = miss_m / length_m * (1.5 * least_m - length_m).clip(0)
+    push_mps: FloatArray = short_m.sum(axis=1) / _LOOK_AHEAD_S
+    return push_mps

@@ -164,7 +164,7 @@ def plan(
             served = dataclasses.replace(episode, task_bits=candidates[-1].task_bits)
 
     if slots > 1:
-        stages = _SKYLINE_STAGES if scenario.radio.blockage else _STAGES
+        stages: Sequence[_Stage] = _SKYLINE_STAGES if scenario.radio.blockage else _STAGES
         if scenario.uav.count > 1:
             # Paths and the association take turns, and where they settle depends on the start.
             for candidate in candidates[:_TEAM_STARTS]:

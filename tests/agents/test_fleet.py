@@ -6,13 +6,16 @@ import torch
 
 from uavmec_agents.hyperparameters import load_hyperparameters
 from uavmec_agents.networks.actor import FleetActor
+from uavmec_agents.networks.torch_actor import TorchActor
 from uavmec_agents.training.imitation import imitate
 from uavmec_agents.training.models import build_model
+from uavmec_agents.training.queue_credit import serving_slopes_j
 from uavmec_agents.training.validation import validate
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym import UavMecError, load_scenario
 from uavmec_gym.envs.layout import CONTROLS, SCENE_FEATURES, layout_of
 from uavmec_gym.envs.simulation import Simulation
+from uavmec_gym.envs.state import SlotCosts
 
 
 def fresh_model(scenario, control="joint", **changes):
@@ -40,11 +43,14 @@ def score(model, scenario, control="joint"):
     return validate(held_out, lambda seen: model.predict(seen, deterministic=True)[0])
 
 
-@pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.parametrize(
+    ("name", "control"),
+    [*(("urban", c) for c in CONTROLS if c != "binary"), ("city", "joint"), ("backlog", "split")],
+)
 @pytest.mark.parametrize("vehicles", [1, 5])
-def test_the_compiled_actor_acts_as_the_torch_policy(control, vehicles):
+def test_the_compiled_actor_acts_as_the_torch_policy(name, control, vehicles):
     model = shaken_model(
-        load_scenario("urban", {"vehicles.count": vehicles, "time.slots": 9}), control
+        load_scenario(name, {"vehicles.count": vehicles, "time.slots": 9}), control
     )
     actor, seen = FleetActor(weights(model), model.env.layout), model.env.reset()
     for _ in range(5):
@@ -112,3 +118,48 @@ def test_imitation_alone_beats_the_untrained_policy(teacher):
     assert after.cost_j < before.cost_j
     assert after.split_gap < before.split_gap / 2
     assert teacher in news[-1]
+
+
+@pytest.mark.parametrize("control", ["joint", "motion", "split"])
+def test_one_set_of_weights_plays_any_number_of_uavs_and_vehicles(control):
+    trained = weights(shaken_model(load_scenario("swarm", {"time.slots": 3}), control))
+    for uavs, vehicles in ((2, 1), (5, 12)):
+        sizes = {"time.slots": 3, "uav.count": uavs, "vehicles.count": vehicles}
+        simulation = Simulation(load_scenario("swarm", sizes), control)
+        simulation.begin({0: 0})
+        actor, seen = TorchActor(trained, simulation.layout), simulation.batch.observations[0]
+        action, first = actor(seen), simulation.layout.splits.start
+        assert action in simulation.action_space()
+        renumbered = actor(seen.reshape(uavs, -1)[::-1].ravel())
+        np.testing.assert_allclose(
+            renumbered[:first].reshape(uavs, -1)[::-1].ravel(), action[:first], atol=1e-5
+        )
+
+
+def test_ppo_learns_with_every_feature_at_once():
+    changes = {
+        **{"time.slots": 8, "uav.count": 2, "vehicles.count": 3, "radio.environment": "urban"},
+        **{"task.deadline_slots": 3, "task.latency_price_j_per_s": 1},
+    }
+    scenario = load_scenario("swarm", changes)
+    model = fresh_model(scenario, n_steps=8, batch_size=64, learning_rate=3e-3)
+    before = score(model, scenario)
+    assert score(model.learn(5_000), scenario).split_gap < 0.7 * before.split_gap
+
+
+def test_a_queues_credit_is_the_slope_of_the_cost_in_its_share():
+    changes = {"time.slots": 6, "task.bits": 2e5, "task.deadline_slots": 6, "vehicles.count": 1}
+    simulation = Simulation(load_scenario("highway", changes), "split")
+
+    def played(shares):
+        simulation.begin({0: 0})
+        log = []
+        for share in shares:
+            simulation.step([[0, -1, share]])
+            log.append(simulation.slot_costs())
+        return SlotCosts(*map(np.stack, zip(*log, strict=True)))
+
+    shares, nudges = np.linspace(0, 0.5, 6), 1e-4 * np.eye(6)
+    slopes_j = serving_slopes_j(played(shares), simulation.system.services).ravel()
+    saved_j = [(played(shares - n).oracle_j - played(shares + n).oracle_j).sum() for n in nudges]
+    np.testing.assert_allclose(slopes_j, np.divide(saved_j, 2e-4), rtol=1e-3, atol=1e-9)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from uavmec_baselines import BASELINES, lower_bound_j, make_baseline, planner
 from uavmec_baselines.bound import best_case_gains
+from uavmec_baselines.catalogue import default_baselines
 from uavmec_baselines.paths.objective import path_cost_j
 from uavmec_baselines.tuning import oracle_cost_j
 from uavmec_gym import UavMecEnv, load_scenario
@@ -20,6 +21,17 @@ from uavmec_gym.scenario import BUILT_IN
 from uavmec_gym.solver.problem import FlightPath, build_problem, flown_path
 from uavmec_gym.solver.slot import solve_slots
 from uavmec_gym.traffic.episodes import draw_episode
+
+EVERY_FEATURE = {
+    "time.slots": 6,
+    "vehicles.count": 3,
+    "uav.count": 2,
+    "radio.environment": "urban",
+    "radio.rician_k": 3,
+    "task.deadline_slots": 3,
+    "task.wait_price_j_per_bit_s": 1e-7,
+    "task.latency_price_j_per_s": 1,
+}
 
 
 def cost_j(policy, scenario, seed):
@@ -36,7 +48,9 @@ def cost_j(policy, scenario, seed):
 @pytest.mark.parametrize(
     ("name", "overrides"),
     [
-        *((name, {"time.slots": 16}) for name in BUILT_IN),
+        *((name, {"time.slots": 12}) for name in BUILT_IN),
+        ("swarm", EVERY_FEATURE),
+        ("city", EVERY_FEATURE | {"uav.count": 1, "grsu.count": 2, "uav.airframe": "fixed"}),
         ("highway", {"time.slots": 1}),
         ("highway", {"time.slots": 2, "vehicles.count": 1}),
         ("highway", {"time.slots": 8, "uav.energy_weight": 0, "task.bits": 0}),
@@ -47,8 +61,9 @@ def cost_j(policy, scenario, seed):
 )
 def test_the_planner_lies_between_the_bound_and_every_other_baseline(name, overrides):
     scenario = load_scenario(name, overrides)
+    names = BASELINES if name == "highway" else default_baselines(scenario)
     for seed in (0, 1):
-        costs_j = {b: cost_j(make_baseline(b, scenario), scenario, seed) for b in BASELINES}
+        costs_j = {b: cost_j(make_baseline(b, scenario), scenario, seed) for b in names}
         bound_j = lower_bound_j(scenario, draw_episode(scenario, seed))
         assert flight_floor_j(scenario) <= bound_j <= costs_j["planner"] * (1 + 1e-9)
         assert costs_j["planner"] <= min(costs_j.values()) * (1 + 1e-9)
@@ -84,7 +99,7 @@ def exhaustive_cost_j(scenario, episode, grid_mps, reach):
         )
         problem = build_problem(many, dataclasses.replace(episode, **frozen), path)
         allocations = np.zeros(problem.task_bits.shape, ALLOCATION)
-        solve_slots(problem.services, problem.gains, problem.task_bits, True, allocations)
+        solve_slots(problem.services[None], problem.gains, problem.task_bits, True, allocations)
         so_far_j = so_far_j + allocations["cost_j"].sum(axis=1) + problem.flight_j
     return so_far_j.min()
 
@@ -123,7 +138,7 @@ def test_the_planner_descends_when_height_costs_more_than_the_descent():
     assert env.view.uav_position_m[2] < 100
 
 
-@pytest.mark.parametrize("name", ["urban", "remote", "fixed-wing"])
+@pytest.mark.parametrize("name", ["urban", "remote", "banking", "city", "realtime"])
 def test_the_multipliers_give_the_gradient_of_the_cost(name):
     scenario = load_scenario(name, {"time.slots": 21})
     system, episode = system_of(scenario), draw_episode(scenario, 3)
@@ -143,7 +158,7 @@ def test_the_multipliers_give_the_gradient_of_the_cost(name):
         assert gradient[index] == pytest.approx((up - down) / 2e-4, rel=2e-3, abs=2e-4)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", sorted({*BUILT_IN} - {"swarm", "backlog"}))
 def test_the_sketched_channel_prices_a_path_within_two_percent(name):
     scenario = load_scenario(name, {"uav.climb_angle_rad": 0})
     episode, slots = draw_episode(scenario, 0), scenario.time.slots

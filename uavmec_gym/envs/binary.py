@@ -52,5 +52,6 @@ def nearest_choice(uav: Record, velocity_mps: FloatArray, action: FloatArray) ->
 def _stepped(uav: Record, velocity_mps: FloatArray, steps: NDArray[Any]) -> NDArray[Any]:
     """The horizontal velocity after each step, as x + jy in units of the top speed."""
     now = velocity_mps[..., 0] + 1j * velocity_mps[..., 1]
-    wanted: NDArray[Any] = now + uav["max_change_mps"] * steps * np.exp(1j * np.angle(now))
-    return wanted / float(uav["max_speed_mps"])
+    change = uav["max_change_mps"] * steps * np.exp(1j * np.angle(now))
+    wanted: NDArray[Any] = (now + change) / uav["max_speed_mps"]
+    return wanted

@@ -50,9 +50,9 @@ def decision_of(
     system: System, services: Records, allocations: Records, velocity_mps: FloatArray
 ) -> Decision:
     """The decision that carries out one slot's (vehicles,) of `ALLOCATION`."""
-    parts = (allocations[name] for name in ("local_bits", "uav_bits", "grsu_bits", "time_s"))
+    parts = {name: allocations[name] for name in ("local_bits", "uav_bits", "grsu_bits", "time_s")}
     association = association_of(system, services.ravel()) if len(system.uavs) > 1 else None
-    return Decision(np.squeeze(velocity_mps), *parts, association=association)
+    return Decision(np.squeeze(velocity_mps), **parts, association=association)
 
 
 def to_decision(simulation: Simulation, env: int, action: Any) -> Decision:

@@ -73,7 +73,7 @@ class Layout:
     @property
     def action_size(self) -> int:
         """The length of an action."""
-        return self.claims.stop
+        return int(self.claims.stop)
 
     @property
     def splits(self) -> slice:

@@ -249,7 +249,7 @@ class Simulation:
     def slot_costs(self) -> SlotCosts:
         """A copy of the last slot's costs."""
         batch, network = self.batch, self.network
-        parts = (
+        parts: tuple[NDArray[Any], ...] = (
             batch.regret_j,
             batch.oracle_allocations["cost_j"],
             batch.oracle_allocations["cost_j"] if network is None else network.seated_j,
@@ -260,7 +260,7 @@ class Simulation:
             batch.served_bits[..., -1] > 0,
             batch.allocations["missed_bits"] > 0,
         )
-        return SlotCosts(*map(np.array, parts))
+        return SlotCosts._make(part.copy() for part in parts)
 
     def rewards(self) -> FloatArray:
         """Each env's reward for the last slot."""

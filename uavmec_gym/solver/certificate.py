@@ -161,7 +161,8 @@ def episode_dual_j(problem: Problem, multipliers: FloatArray, may_miss: bool) ->
     endless = dataclasses.replace(problem, task_bits=most_bits)
     profit_j = prices * most_bits - dual_value_j(endless, multipliers)
     profit_j -= services["latency_price_j_per_s"] * services["slot_s"]
-    return task_prices_j(problem, prices, may_miss) - np.maximum(profit_j, 0.0)
+    dual_j: FloatArray = task_prices_j(problem, prices, may_miss) - np.maximum(profit_j, 0.0)
+    return dual_j
 
 
 def task_prices_j(problem: Problem, prices: FloatArray, may_miss: bool) -> FloatArray:

@@ -69,8 +69,9 @@ def _priced(
     plain = problem.with_constants(deadline_slots=1, latency_price_j_per_s=0)
     faster_bits = np.minimum(served_bits / share, capacity_bits)
     allocations = solve_conic(dataclasses.replace(plain, task_bits=faster_bits), fullest_bits)
-    for slot, k in np.ndindex(allocations.shape):
-        shorten(np.atleast_2d(problem.services)[0, k], share[slot, k], allocations[slot, k])
+    services = np.broadcast_to(problem.services, allocations.shape).copy()
+    for at in np.ndindex(allocations.shape):
+        shorten(services[at], float(share[at]), allocations[at])
     allocations["missed_bits"] = (leaving_bits - served_bits) * may_miss
     allocations["cost_j"] += problem.services["miss_price_j_per_bit"] * allocations["missed_bits"]
     allocations["cost_j"] += wait_cost_j(problem, leaving_bits)

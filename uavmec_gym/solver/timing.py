@@ -87,10 +87,10 @@ def _try_share(
     )
     solve_vehicle(service, gains, faster, allocation)
     local_j, local_bits = service.weight * allocation.local_j, allocation.local_bits
-    worth_j: float = 2 * (local_j + service.uav_weight * allocation.uav_compute_j)
+    worth_j = 2 * (local_j + service.uav_weight * allocation.uav_compute_j)
     worth_j += allocation.multipliers[1] * service.window_s
     if local_bits >= service.local_cap_bits * (1 - ROUNDING):
         # More time also makes room on a full CPU.
         worth_j += max(allocation.multipliers[0] * local_bits - 3 * local_j, 0.0)
     shorten(service, share, allocation)
-    return worth_j
+    return float(worth_j)

@@ -20,9 +20,9 @@ class TorchActor:
     def __init__(self, weights: Mapping[str, NDArray[Any]], layout: Layout) -> None:
         self.control, self._size = layout.control, layout.observation_size
         boxes = (spaces.Box(-1, 1, (size,)) for size in (self._size, layout.action_size))
-        own = {"layout": dataclasses.asdict(layout), "width": len(weights["critic.encoder.0.bias"])}
+        own, width = dataclasses.asdict(layout), len(weights["critic.encoder.0.bias"])
         with torch.random.fork_rng():
-            self._policy = FleetPolicy(*boxes, lambda _: 0.0, **own)
+            self._policy = FleetPolicy(*boxes, lambda _: 0.0, layout=own, width=width)
         try:
             self._policy.load_state_dict({key: torch.tensor(v) for key, v in weights.items()})
         except RuntimeError:
@@ -34,7 +34,6 @@ class TorchActor:
         if seen.shape != (self._size,):
             raise UavMecError(f"expected an observation of {self._size} numbers, got {seen.shape}")
         with torch.inference_mode():
-            action: NDArray[np.float32] = self._policy._predict(
-                torch.from_numpy(seen)[None], True
-            ).numpy()
-        return action[0].clip(-1, 1)
+            actions = self._policy._predict(torch.from_numpy(seen)[None], deterministic=True)
+        action: NDArray[np.float32] = actions[0].clamp(-1, 1).numpy()
+        return action
