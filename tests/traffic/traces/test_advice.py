@@ -66,6 +66,16 @@ DOUBTS = {
         lambda t, *rest: (f"{45_322 + t / 86_400}", *rest),
         {"time_unit": "day"},
     ),
+    "feet and milliseconds at once": (
+        "t,id,x,y,speed",
+        lambda t, k, x, y: (1000 * t, k, x / FOOT_M, y / FOOT_M, 12.0),
+        {"length_unit": "ft", "time_unit": "ms"},
+    ),
+    "an id in another language, beside a camera's": (
+        "t,Wagen,x,y,device_id",
+        lambda *row: (*row, "cam"),
+        {"columns.id": "Wagen"},
+    ),
     "nanoseconds": ("t,id,x,y", lambda t, *rest: (10**9 * t, *rest), {"time_unit": "ns"}),
     "only bicycles": ("t,id,x,y,class", lambda *row: (*row, "bicycle"), {"classes": "all"}),
     "centimetres": ("t,id,x,y", lambda t, k, x, y: (t, k, 100 * x, 100 * y), {"length_unit": "cm"}),

@@ -2,6 +2,7 @@
 
 import gzip
 import random
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,9 +11,7 @@ from hypothesis import HealthCheck, given, note, settings
 from hypothesis import strategies as st
 
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.scenario.traffic_settings import PathOptions, Traffic
-from uavmec_gym.traffic.path_file import read_path
-from uavmec_gym.traffic.traces import read_trace
+from uavmec_gym.traffic.path_file import path_options, read_path
 
 SEEDED = settings(
     max_examples=120,
@@ -37,69 +36,80 @@ def degrees(p):
     return 116 + p.real / 78_846.8, 45 + p.imag / 111_131.7
 
 
-# The last entry says whether the file has all that is needed, so that a refusal is a fault.
+# The last entry is what the file does not show, and so all that a message may ask for.
 TIMES = [
-    ("time", lambda t: t, True),
-    ("Time (ms)", lambda t: 1000 * t, True),
-    ("TimeUS", lambda t: 10**6 * (t + 1200), True),
-    ("timestamp", lambda t: 1_700_000_000 + t, True),
-    ("ts", lambda t: 1_700_000_000_000 + 1000 * t, True),
-    ("datetime", lambda t: f"{BEGIN + timedelta(0, t)}", True),
-    ("t", lambda t: f"{BEGIN + timedelta(0, t):%d.%m.%Y %X}", True),
-    ("time", lambda t: f"{BEGIN + timedelta(0, t):%X}", True),
-    ("time", lambda t: 1000 * t, False),
-    ("frame", lambda t: 25 * t, False),
+    ("time", lambda t: t, {}),
+    ("Time (ms)", lambda t: 1000 * t, {}),
+    ("TimeUS", lambda t: 10**6 * (t + 1200), {}),
+    ("timestamp", lambda t: 1_700_000_000 + t, {}),
+    ("ts", lambda t: 1_700_000_000_000 + 1000 * t, {}),
+    ("datetime", lambda t: f"{BEGIN + timedelta(0, t)}", {}),
+    ("t", lambda t: f"{BEGIN + timedelta(0, t):%d.%m.%Y %X}", {}),
+    ("time", lambda t: f"{BEGIN + timedelta(0, t):%X}", {}),
+    ("time_ms", lambda t: (86_392 + t) % 86_400 * 1000, {}),
+    ("gps_time", lambda t: f"{BEGIN + timedelta(0, t):%Y%m%d%H%M%S}", {}),
+    ("time", lambda t: 1000 * t, {"time_unit": "ms"}),
+    ("frame", lambda t: 25 * t, {"frame_rate_hz": "25"}),
 ]
 PLACES = [
-    (("x", "y"), metres(1), True),
-    (("Pos_X [ft]", "Pos_Y [ft]"), metres(0.3048), True),
-    (("east_km", "north_km"), metres(1000), True),
-    (("lon", "lat"), degrees, True),
-    (("x", "y"), degrees, True),
-    (("x", "y"), metres(0.3048), False),
-    (("longitude", "latitude"), metres(1), False),
+    (("x", "y"), metres(1), {}),
+    (("Pos_X [ft]", "Pos_Y [ft]"), metres(0.3048), {}),
+    (("east_km", "north_km"), metres(1000), {}),
+    (("lon", "lat"), degrees, {}),
+    (("x", "y"), degrees, {}),
+    (("x", "y"), metres(0.3048), {"length_unit": "ft"}),
+    (("longitude", "latitude"), metres(1), {"coordinates": "xy"}),
+    (("lonE7", "latE7"), lambda p: [round(1e7 * d) for d in degrees(p)], {}),
 ]
-IDS = [("id", True), ("vehicle_id", True), ("uid", True), ("Track ID", True), ("Wagen", False)]
+IDS = [(name, {}) for name in ("id", "vehicle_id", "uid", "Track ID")]
+IDS += [("Wagen", {"columns.id": "Wagen"})]
+HEIGHTS = [("z_m", 20.0), ("height_above_takeoff(feet)", 20 / 0.3048), ("down (m)", -20.0)]
 EXTRAS = {
     "name": lambda t, k: f"row {40 * t + k}",
     "step": lambda t, k: t - k,
     "device_id": lambda t, k: "camera",
     "lane": lambda t, k: (t // 5 + k) % 2,
-    "class": lambda t, k: "car",
+    "class": lambda t, k: "pedestrian" if k < 0 else "car",
 }
 
 
 @st.composite
 def layouts(draw, vehicles):
-    """Rows of text, the separator, and whether the file is plain enough that it must be read."""
-    time_name, time, time_is_plain = draw(st.sampled_from(TIMES))
-    axes, position, place_is_plain = draw(st.sampled_from(PLACES))
-    id_name, id_is_plain = draw(st.sampled_from(IDS))
+    """Rows of text, the separator, and the settings that the file may need."""
+    time_name, time, time_truth = draw(st.sampled_from(TIMES))
+    axes, position, place_truth = draw(st.sampled_from(PLACES))
+    id_name, id_truth = draw(st.sampled_from(IDS))
+    z_name, z = draw(st.sampled_from(HEIGHTS if vehicles == 1 else HEIGHTS[:1]))
     extras = draw(st.lists(st.sampled_from(sorted(EXTRAS)), unique=True, max_size=3))
     separator = draw(st.sampled_from(",;\t|"))
     mark = draw(st.sampled_from(".," if separator != "," else "."))
     rng = random.Random(draw(st.integers(0, 999)))
     rows = [
-        [time(t), f"v{k}", *position(place(t, k)), 20.0, 15.0, *(EXTRAS[e](t, k) for e in extras)]
+        [time(t), f"v{k}", *position(place(t, k)), z, 15.0, *(EXTRAS[e](t, k) for e in extras)]
         for k in range(vehicles)
         for t in range(k, k + 16)
     ]
+    if "class" in extras and vehicles > 1:
+        rows += [
+            [time(t), "p", *position(place(0, 0) + t), z, 1.0, *(EXTRAS[e](t, -1) for e in extras)]
+            for t in range(9)
+        ]
     if draw(st.booleans()):
         rng.shuffle(rows)
-    rows.insert(0, [time_name, id_name, *axes, "z_m", "speed", *extras])
+    rows.insert(0, [time_name, id_name, *axes, z_name, "speed", *extras])
     order = rng.sample(range(len(rows[0])), len(rows[0]))
 
     def cell(value):
         return f"{value:.8f}".replace(".", mark) if isinstance(value, float) else str(value)
 
-    is_plain = time_is_plain and place_is_plain and id_is_plain
-    return [separator.join(cell(row[i]) for i in order) for row in rows], separator, is_plain
+    truth = time_truth | place_truth | id_truth
+    return [separator.join(cell(row[i]) for i in order) for row in rows], separator, truth
 
 
 @st.composite
 def files(draw, vehicles):
     """A layout's bytes after some accidents. None of them turns a number into another."""
-    lines, separator, is_plain = draw(layouts(vehicles))
+    lines, separator, truth = draw(layouts(vehicles))
     accidents = draw(
         st.lists(st.sampled_from(["lose", "repeat", "cell", "junk", "cut"]), max_size=3)
     )
@@ -116,7 +126,23 @@ def files(draw, vehicles):
             lines[n : n + 1] = changes.get(accident, [separator.join(cells)])
     data = "\n".join(lines).encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
     note("\n".join(lines))
-    return gzip.compress(data) if draw(st.booleans()) else data, is_plain and not accidents
+    return gzip.compress(data) if draw(st.booleans()) else data, truth, not accidents
+
+
+def follow(read, truth, is_whole):
+    """Read, and take each piece of advice that is true. Only a damaged file may end as None."""
+    taken = {}
+    while True:
+        try:
+            said = " ".join((result := read(taken)).warnings)
+        except UavMecError as error:
+            result, said = None, str(error)
+        offered = re.findall(r"([\w.]+)=([\w-]+)", said.replace("traffic.", ""))
+        new = {k: truth[k] for k, v in offered if k in truth and v in (truth[k], "RATE")}
+        if not new.keys() - taken.keys():
+            assert result or not is_whole, said
+            return result
+        taken |= new
 
 
 def assert_velocity(time_s, place_m):
@@ -127,13 +153,12 @@ def assert_velocity(time_s, place_m):
 @SEEDED
 @given(file=files(3))
 def test_a_trace_gives_its_motion_or_an_error(traces, file):
-    data, must_be_read = file
-    try:
-        trace = read_trace(Traffic(file=str(traces.save(data))))
-    except UavMecError:
-        assert not must_be_read
+    data, truth, is_whole = file
+    path = traces.save(data)
+    trace = follow(lambda taken: traces.read(path, **taken), truth, is_whole)
+    if trace is None:
         return
-    assert len(trace.tape_s) == 48 or not must_be_read
+    assert len(trace.tape_s) == 48 or not is_whole
     assert trace.duration_s <= 17
     behind_m = []
     for track, (first_s, last_s) in enumerate(zip(trace.first_s, trace.last_s, strict=True)):
@@ -150,12 +175,11 @@ def test_a_trace_gives_its_motion_or_an_error(traces, file):
 @SEEDED
 @given(file=files(1))
 def test_a_path_gives_its_motion_or_an_error(traces, file):
-    data, must_be_read = file
-    try:
-        log = read_path(traces.save(data), PathOptions())
-    except UavMecError:
-        assert not must_be_read
+    data, truth, is_whole = file
+    path = traces.save(data)
+    log = follow(lambda taken: read_path(path, path_options(taken)), truth, is_whole)
+    if log is None:
         return
-    assert len(log.time_s) == 16 or not must_be_read
+    assert len(log.time_s) == 16 or not is_whole
     assert_velocity(log.time_s, log.position_m[:, :2] @ [1, 1j])
-    assert (log.position_m[:, 2] == 20).all() or "no height" in " ".join(log.warnings)
+    assert np.allclose(log.position_m[:, 2], 20) or "no height" in " ".join(log.warnings)

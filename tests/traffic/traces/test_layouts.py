@@ -51,6 +51,10 @@ LAYOUTS = {
         lambda t, k, x, y: (1000 * t + 77, f"{day(t)} {clock(t)}", k, x, y),
     ),
     "a clock that passes midnight": ("time,id,x,y", lambda t, *rest: (clock(LATE + t), *rest)),
+    "midnight, beside a step that restarts for each vehicle": (
+        "time,step,id,x,y",
+        lambda t, k, *place: (clock(LATE + t), t - start(k), k, *place),
+    ),
     "seconds of the day": ("time,id,x,y", lambda t, *rest: ((LATE + t) % 86_400, *rest)),
     "milliseconds of the day": (
         "time_ms,id,x,y",
@@ -173,6 +177,11 @@ def test_only_motor_vehicles_are_kept(traces, column):
 def test_the_class_of_something_else_removes_no_vehicle(traces, column, usual):
     rows = [(*row, (usual, "pedestrian")[row[0] > 20]) for row in traces.pattern()]
     traces.assert_pattern(traces.read(traces.table(f"t,id,x,y,{column}", rows)))
+
+
+def test_a_class_may_stand_in_an_objects_first_row_alone(traces):
+    rows = [(*row[:4], row[4] * (row[0] == 0)) for row in with_others(traces)]
+    traces.assert_pattern(traces.read(traces.table("t,id,x,y,class", rows)))
 
 
 def test_the_classes_can_be_chosen(traces):

@@ -65,8 +65,10 @@ def _why_not(name: str, is_sumo: bool, classes: int) -> str:
 
 
 def _marked(samples: Samples, role: str, by_number: list[bool]) -> BoolArray:
-    # The last entry is for -1, a row with no class.
-    return np.asarray(np.array([*by_number, False])[samples.extra[role]])
+    # A row with no class, -1, has that of its object's other rows.
+    marked, is_blank = np.array([*by_number, False])[samples.extra[role]], samples.extra[role] < 0
+    marked[is_blank] = np.isin(samples.vehicle[is_blank], samples.vehicle[marked])
+    return np.asarray(marked)
 
 
 def skip_sumo_people(samples: Samples, types: IntArray | None) -> None:

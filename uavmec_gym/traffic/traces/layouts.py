@@ -166,7 +166,7 @@ def find_layout(table: Table, settings: ReadSettings) -> Layout:
     ids: list[Column | None] = [None, *named] if is_flight else [*named]
     if "id" in chosen:
         ids = [chosen["id"]]
-    elif not is_flight and not any(form != "table" or _repeats(table, c) for c in named):
+    elif not is_flight and not any(form != "table" or _tells_apart(table, c) for c in named):
         spare = [c for c in columns if c not in {*clocks, *named, x, y, *found.values()}]
         spare = [c for c in spare if _repeats(table, c) and not _has_fractions(table, c)]
         ids += [None, *spare[:_MAX_UNNAMED_IDS]]
@@ -185,6 +185,12 @@ def _names_classes(table: Table, column: Column) -> bool:
 
 def _repeats(table: Table, column: Column) -> bool:
     return len({row[column.index] for row in table.sample}) < 0.9 * len(table.sample)
+
+
+def _tells_apart(table: Table, column: Column) -> bool:
+    """Whether an id neither numbers the rows nor is, like a camera's, the same for all."""
+    varies = len({row[column.index] for row in table.sample}) > 1
+    return _repeats(table, column) and (varies or is_sure_id(column))
 
 
 def _has_fractions(table: Table, column: Column) -> bool:

@@ -10,7 +10,6 @@ from uavmec_gym.files.times import Clock
 from uavmec_gym.scenario.traffic_settings import PathOptions
 from uavmec_gym.traffic.traces.layouts import KEYS, is_id, is_sure_id
 from uavmec_gym.traffic.traces.samples import WAY_IN, IntArray, Samples
-from uavmec_gym.types import FloatArray
 
 _DAY_S, _HOUR_S = 86_400, 3600
 _JUDGED_ROWS = 200_000
@@ -143,15 +142,18 @@ def _with_unit(samples: Samples, clock: Clock, other: Clock, measured_s: float) 
     return clock
 
 
-def pass_midnight(samples: Samples, time_s: FloatArray, is_text: bool) -> FloatArray:
+def pass_midnight(samples: Samples, clock: Clock) -> Clock:
     """Times of day, with a day added to those after midnight."""
+    if clock.is_dated or samples.is_sumo:
+        return clock
+    time_s, is_text = clock.values * (clock.unit_s or 1), clock.is_text
     distinct_s = np.unique(time_s[~np.isnan(time_s)])
     if len(distinct_s) < 2 or distinct_s[0] < 0 or distinct_s[-1] > _DAY_S:
-        return time_s
+        return clock
     # Spreadsheets save a time as minutes and seconds, which start again each hour.
     period_s = _HOUR_S if is_text and distinct_s[-1] < _HOUR_S else _DAY_S
     if np.ptp(distinct_s) < period_s * 23 / 24:
-        return time_s
+        return clock
     order = np.argsort(samples.vehicle, kind="stable")
     order = order[~np.isnan(time_s[order])]
     same = np.diff(samples.vehicle[order]) == 0
@@ -165,7 +167,7 @@ def pass_midnight(samples: Samples, time_s: FloatArray, is_text: bool) -> FloatA
     if not (
         (is_short and is_text and period_s == _DAY_S) or (steps_back and (is_short or in_order))
     ):
-        return time_s
+        return clock
     time_s = np.where(time_s <= distinct_s[idle_s.argmax()], time_s + period_s, time_s)
     if not is_short and (forward * np.diff(time_s[order])[same] < -period_s / 2).any():
         raise samples.refuse(
@@ -173,4 +175,4 @@ def pass_midnight(samples: Samples, time_s: FloatArray, is_text: bool) -> FloatA
             f"date, or {WAY_IN}"
         )
     samples.read_as["clock"] = "passes midnight" if period_s == _DAY_S else "passes a full hour"
-    return time_s
+    return replace(clock, values=time_s / (clock.unit_s or 1))

@@ -61,19 +61,21 @@ def check_speeds(samples: Samples) -> None:
     # A UAV may hover, but its log then has many rows a second unless the times are misread.
     vouched = vouched or (is_flight and ratio is None and not is_sparse)
     doubted = bool(too_slow or ratio is not None)
+    fitting = [
+        f"{setting} (giving {median_mps * factor:.3g} m/s)"
+        for setting, factor in _other_units(samples, ratio)
+        if 0.5 < median_mps * factor < JUMP_MPS and (ratio is None or low < ratio * factor < high)
+    ]
+    cures = [cure for cure in fitting if " and " not in cure] or fitting
     if not jumps and (vouched or not (too_fast or doubted)):
-        samples.warnings += [f"{problem}; check the units"] * doubted
+        hint = f", and perhaps set {', or '.join(cures)}" * bool(cures)
+        samples.warnings += [f"{problem}; check the units{hint}"] * doubted
         return
     if jumps and samples.is_sumo:
         raise samples.refuse(
             f"{problem}, as in a mesoscopic run, whose vehicles jump from segment to segment; run "
             "SUMO with --meso-interpolate-pos, or without --mesosim"
         )
-    cures = [
-        f"{setting} (giving {median_mps * factor:.3g} m/s)"
-        for setting, factor in _other_units(samples, ratio)
-        if 0.5 < median_mps * factor < JUMP_MPS and (ratio is None or low < ratio * factor < high)
-    ]
     unit_s = samples.unit_s or 1
     now = [advice("time_unit", name) for name, size_s in SECONDS_PER.items() if size_s == unit_s]
     now.append(advice("frame_rate_hz", f"{1 / unit_s:g}"))
@@ -85,14 +87,15 @@ def check_speeds(samples: Samples) -> None:
 def _other_units(samples: Samples, ratio: float | None) -> list[tuple[str, float]]:
     """Settings that would change the speeds, each with its factor."""
     advice, unit_s = samples.settings.advice, samples.unit_s
-    others = []
+    lengths, times = [], []
     if samples.coordinates == "xy":
-        others += [(advice("length_unit", u), m / samples.unit_m) for u, m in METRES_PER.items()]
+        lengths += [(advice("length_unit", u), m / samples.unit_m) for u, m in METRES_PER.items()]
     if unit_s:
-        others += [(advice("time_unit", u), unit_s / s) for u, s in SECONDS_PER.items()]
+        times += [(advice("time_unit", u), unit_s / s) for u, s in SECONDS_PER.items()]
         if ratio and 4 < (rate_hz := 1 / (ratio * unit_s)) < 200:
-            others.append((advice("frame_rate_hz", round(rate_hz)), round(rate_hz) * unit_s))
-    return [(setting, factor) for setting, factor in others if factor != 1]
+            times.append((advice("frame_rate_hz", round(rate_hz)), round(rate_hz) * unit_s))
+    both = [(f"{a} and {b}", m * s) for a, m in lengths for b, s in times if ratio]
+    return [(setting, factor) for setting, factor in lengths + times + both if factor != 1]
 
 
 def _ratio_to_stated(samples: Samples, is_sparse: bool) -> tuple[float | None, float, float]:

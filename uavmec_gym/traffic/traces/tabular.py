@@ -71,6 +71,9 @@ def read_table(table: Table, settings: ReadSettings) -> Samples:
         + (f", × {unit_m[0]:g}{' m' * (samples.coordinates == 'xy')}" if unit_m[0] != 1 else ""),
     }
     _identify(samples, rows, clock.is_dated)
+    if others and not any(c.is_dated for c in (clock, *others)):
+        with contextlib.suppress(UavMecError):
+            clock, *others = (rivals.pass_midnight(samples, c) for c in (clock, *others))
     for other in others:
         clock = rivals.choose_clock(samples, clock, other)
     _set_times(samples, clock)
@@ -246,7 +249,7 @@ def _pairs(part: IntArray, vehicle: IntArray) -> IntArray:
 
 def _set_times(samples: Samples, clock: Clock) -> None:
     is_ngsim = samples.form == NGSIM and clock.column.key == "globaltime"
-    values, unit_s = clock.values, clock.unit_s or SECONDS_PER["ms" if is_ngsim else "s"]
+    unit_s = clock.unit_s or SECONDS_PER["ms" if is_ngsim else "s"]
     samples.unit_s = None if clock.is_text else unit_s
     how = f"as {clock.digits or 'text'}" if clock.is_text else f"× {unit_s:g} s"
     if clock.digits.startswith("HH"):
@@ -255,8 +258,7 @@ def _set_times(samples: Samples, clock: Clock) -> None:
             f"its unit, as in {samples.settings.advice('time_unit', 's')}"
         )
     samples.read_as["time"] = f"{clock.column.title}, {how}"
-    if not clock.is_dated and not samples.is_sumo:
-        values, unit_s = rivals.pass_midnight(samples, values * unit_s, clock.is_text), 1.0
+    values = rivals.pass_midnight(samples, replace(clock, unit_s=unit_s)).values
     # Rounding to the microsecond removes the float error of times since 1970.
     samples.time_s = np.round((values - np.fmin.reduce(values)) * unit_s, 6)
 
