@@ -202,7 +202,7 @@ def save_recording(traces, number):
     cells = [(number, k, 25 * t, 0, x, y) for t, k, x, y, _ in rows]
     header = "recordingId,trackId,frame,trackLifetime,xCenter,yCenter"
     traces.save(f"recordingId,frameRate\n{number},25\n", f"{number}_recordingMeta.csv")
-    meta = traces.table("trackId,numFrames,class", {(row[1], 9, row[4]) for row in rows})
+    meta = traces.table("trackId,numFrames,class", {(f"{row[1]}.0", 9, row[4]) for row in rows})
     traces.save(meta, f"{number}_tracksMeta.csv")
     return traces.save(traces.table(header, cells), f"{number}_tracks.csv")
 

@@ -34,6 +34,11 @@ def frame_rate_hz(path: Path) -> float | None:
     return None
 
 
+def plain_id(cell: str) -> str:
+    """An id as both files share it, though a program may have saved 7 as 7.0 in one."""
+    return cell.strip().removesuffix(".0").removesuffix(",0")
+
+
 def classes(path: Path) -> dict[str, str]:
     """The class of each id in `path`."""
     if file := beside(path).get(TRACKS):
@@ -43,5 +48,5 @@ def classes(path: Path) -> dict[str, str]:
         if track and kind:
             chunks = (chunk.cells for chunk in meta.chunks([track, kind]))
             rows = (row for c in chunks for row in zip(c[track.index], c[kind.index], strict=True))
-            return {name.strip(): text for name, text in rows}
+            return {plain_id(name): text for name, text in rows}
     return {}

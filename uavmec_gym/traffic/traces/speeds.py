@@ -68,8 +68,8 @@ def check_speeds(samples: Samples) -> None:
     ]
     cures = [cure for cure in fitting if " and " not in cure] or fitting
     if not jumps and (vouched or not (too_fast or doubted)):
-        hint = f", and perhaps set {', or '.join(cures)}" * bool(cures)
-        samples.warnings += [f"{problem}; check the units{hint}"] * doubted
+        other = f", and perhaps set {', or '.join(cures)}" * bool(cures)
+        samples.warnings += [f"{problem}; check the units{other}"] * doubted
         return
     if jumps and samples.is_sumo:
         raise samples.refuse(

@@ -155,7 +155,7 @@ class _Rows:
                 read[role] = self.labels[role].of(chunk.cells[column.index])
         if (track := layout.ids[0]) and "tracks" in chunk.path.name.lower():
             known = self._side_classes(chunk.path)
-            kinds = (known.get(cell.strip(), "") for cell in chunk.cells[track.index])
+            kinds = (known.get(side_files.plain_id(c), "") for c in chunk.cells[track.index])
             read["kind beside"] = self.labels["kind beside"].of(kinds)
         if "z" in extras:
             read["z"] = numbers.read(chunk, extras["z"])
