@@ -6,6 +6,7 @@ Run it on an idle machine. It prints Markdown, and exits with 1 if a target is m
 """
 
 import argparse
+import functools
 import os
 import platform
 import statistics
@@ -23,10 +24,12 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
+from uavmec_baselines import make_baseline
 from uavmec_gym import Scenario, load_scenario
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.geometry import rotation
 from uavmec_gym.solver.problem import build_problem, flown_path
+from uavmec_gym.solver.schedule import episode_allocations
 from uavmec_gym.solver.slot import solve_slots
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.types import FloatArray
@@ -181,6 +184,49 @@ def stepping() -> Iterator[Row]:
         )
 
 
+def in_turns(*works: Callable[[], float]) -> FloatArray:
+    """(rounds, works) of the times that they return. Taking turns, all meet the same noise."""
+    return np.array([[work() for work in works] for _ in range(3 * REPEATS)])
+
+
+def slower(work: str, times_s: FloatArray, rival: str, most: float) -> Row:
+    """A row for (rounds, 2) times, ours first, with the median ratio and its quartiles."""
+    ours_s, rival_s = np.median(times_s, axis=0)
+    low, ratio, high = np.percentile(times_s[:, 0] / times_s[:, 1], [25, 50, 75])
+    cells = f"{rival}: {duration(rival_s)}", f"{ratio:.2f}× ({low:.2f} to {high:.2f})"
+    return Row(work, duration(ours_s), *cells, f"at most {most:.3g}×", bool(ratio <= most))
+
+
+def features() -> Iterator[Row]:
+    """What each part of the wider model adds to a step, and the time of its optimum."""
+    highway, mobile = gym.make(ENV_ID), gym.make("mobile_env:mobile-small-central-v0")
+    for name, rival, label, most in (
+        ("city", highway, "`highway`", 1.3),
+        ("backlog", highway, "`highway`", 2),
+        ("realtime", highway, "`highway`", 4),
+        ("swarm", mobile, "mobile-env", 1 / 3),
+    ):
+        envs, steps = (gym.make(ENV_ID, scenario=name), rival), 300 if rival is mobile else 2000
+        times_s = in_turns(*(functools.partial(step_s, env, steps, 1) for env in envs))
+        yield slower(f"`gym.make` step, `{name}`", times_s, label, most)
+
+    def optimum_s(slots: int) -> float:
+        scenario = load_scenario("backlog", {"time.slots": slots})
+        problems = [build_problem(scenario, draw_episode(scenario, seed)) for seed in range(4)]
+        return seconds(lambda: [episode_allocations(p, may_miss=True) for p in problems], 1) / 4
+
+    times_s = in_turns(lambda: optimum_s(1000), lambda: optimum_s(100))
+    short_s, work = np.median(times_s[:, 1]), "An episode's optimum on `backlog`"
+    yield Row(work, duration(short_s), target="under 50 ms", met=bool(short_s < 0.05))
+    yield slower("The same with 1,000 slots", times_s, "100 slots", 15)
+    planner = make_baseline("planner", "swarm")
+    planner._compute(0)
+    plan_s = statistics.median(planner._compute(seed)["seconds"] for seed in range(1, 4))
+    yield Row(
+        "Planning an episode of `swarm`", duration(plan_s), target="under 10 s", met=plan_s < 10
+    )
+
+
 def training() -> Iterator[Row]:
     """Ten updates of the default PPO, on its default of one thread."""
     import torch
@@ -307,7 +353,8 @@ def start() -> Iterator[Row]:
 def main() -> None:
     """Print the table."""
     sections = {
-        f.__name__: f for f in (channel, oracle, stepping, scaling, memory, start, training)
+        f.__name__: f
+        for f in (channel, oracle, stepping, features, scaling, memory, start, training)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; default all")

@@ -10,3 +10,5 @@ uavmec_gym.solve("paper")
 lower_bound_j(scenario, draw_episode(scenario, 0))
 for name in BASELINES:
     play(make_baseline(name, scenario), scenario, [0])
+scenario = uavmec_gym.load_scenario("swarm", {"time.slots": 3, "vehicles.count": 3})
+play(make_baseline("mpc", scenario), scenario, [0])

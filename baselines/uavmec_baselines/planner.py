@@ -190,14 +190,15 @@ class Planner(Oracle):
         self._prepared: dict[int, dict[str, Any]] = {}
         self.planning_s = 0.0
 
-    def _plan(self, seed: int) -> dict[str, Any]:
-        def compute() -> dict[str, Any]:
-            rivals = [copy.copy(self._mpc), OwnPath(), Straight(**self._velocity), Straight()]
-            rivals += [Hover(), Follow(), *[Follow(**self._altitude)] * bool(self._altitude)]
-            started = time.thread_time()
-            wanted_mps = plan(self._scenario, seed, rivals, self._traffic)
-            return {"wanted_mps": wanted_mps.tolist(), "seconds": time.thread_time() - started}
+    def _compute(self, seed: int) -> dict[str, Any]:
+        rivals = [copy.copy(self._mpc), OwnPath(), Straight(**self._velocity), Straight()]
+        rivals += [Hover(), Follow(), *[Follow(**self._altitude)] * bool(self._altitude)]
+        started = time.thread_time()
+        wanted_mps = plan(self._scenario, seed, rivals, self._traffic)
+        return {"wanted_mps": wanted_mps.tolist(), "seconds": time.thread_time() - started}
 
+    def _plan(self, seed: int) -> dict[str, Any]:
+        compute = functools.partial(self._compute, seed)
         return remembered(self._scenario, self._traffic, f"plan-{seed}", compute)
 
     def prepare(self, seeds: Sequence[int]) -> None:

@@ -12,7 +12,7 @@ from uavmec_gym import ActionError, Decision, UavMecEnv, parallel_env, solve
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_oracle_is_the_best_of_all_whole_task_choices(seed):
-    env = UavMecEnv("binary", "binary", overrides={"time.slots": 2})
+    env = UavMecEnv("binary", "binary", overrides={"time.slots": 2, "vehicles.count": 3})
     env.reset(seed=seed)
     assert env.action_space == gym.spaces.Discrete(5 * 3**3)
     infos = [copy.deepcopy(env).step(choice)[-1] for choice in range(3**3)]
@@ -45,10 +45,10 @@ def test_cvxpy_chooses_the_same_routes():
 def test_every_choice_comes_back_from_its_decision():
     env = UavMecEnv("binary", "binary")
     env.reset(seed=0)
-    assert [env.view.to_action(env.view.to_decision(a)) for a in range(135)] == list(range(135))
+    assert [env.view.to_action(env.view.to_decision(a)) for a in range(45)] == list(range(45))
 
 
-@pytest.mark.parametrize("action", [-1, 135, 0.5, np.nan, [1, 2]])
+@pytest.mark.parametrize("action", [-1, 45, 0.5, np.nan, [1, 2]])
 def test_a_number_that_is_no_choice_is_refused(action):
     env = UavMecEnv("binary", "binary")
     env.reset(seed=0)

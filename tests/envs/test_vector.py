@@ -13,7 +13,6 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import vector as wrappers
 
 from uavmec_gym import ActionError, UavMecEnv, UavMecError, UavMecVectorEnv
-from uavmec_gym.envs import simulation
 
 ID = "uavmec_gym:UavMec-v0"
 SETTINGS = {"scenario": "urban", "overrides": {"time.slots": 3}}
@@ -57,14 +56,15 @@ def test_it_returns_what_single_envs_do_whatever_the_thread_count(mode, control)
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_large_batch_runs_on_as_many_threads_as_were_asked_for(threads, monkeypatch):
-    seen, step_envs = set(), simulation.step_envs
+    envs = UavMecVectorEnv(MANY, threads=threads)
+    seen, step_envs = set(), envs._simulation._step_envs
 
     def watched(*arguments):
         seen.add(threading.get_ident())
         step_envs(*arguments)
 
-    monkeypatch.setattr(simulation, "step_envs", watched)
-    UavMecVectorEnv(MANY, threads=threads).reset(seed=0)
+    monkeypatch.setattr(envs._simulation, "_step_envs", watched)
+    envs.reset(seed=0)
     assert len(seen) == threads
 
 

@@ -48,15 +48,16 @@ def test_a_random_episode_is_certified_and_costs_what_one_cvxpy_program_says(dra
     assert errors["cost against cvxpy"] < 1e-4
 
 
-def test_a_burst_that_fits_no_slot_fits_a_queue():
-    changes = {"time.slots": 30, "task.bits": 5e5, "task.burst_share": 0.1, "task.burst_factor": 6}
-    changes |= {"task.burst_slots": 1, "uav.speed_mps": 16, "uav.heading_rad": 0}
-    now, queued = (
-        solve("paper", overrides=changes | {"task.deadline_slots": d}, seed=1) for d in (1, 10)
-    )
-    assert (now.status, queued.status) == ("infeasible", "optimal")
-    np.testing.assert_array_equal(queued.allocation["task_bits"], now.allocation["task_bits"])
-    assert queued.allocation["backlog_bits"].max() > 1e6
+def test_a_burst_that_fits_no_slot_fits_a_queue(table_one):
+    answers = []
+    for deadline in (1, 3):
+        problem = table_one({"time.slots": 6, "vehicles.count": 1, "task.deadline_slots": deadline})
+        task_bits = 1.5 * problem.capacity_bits().max() * np.eye(6, 1)
+        answers.append(solve_problem(dataclasses.replace(problem, task_bits=task_bits), "dual"))
+    now, queued = (answer.allocations for answer in answers)
+    assert now is None
+    served_bits = sum(queued[f"{route}_bits"] for route in ("local", "uav", "grsu"))
+    assert served_bits[:3].sum() == pytest.approx(task_bits.sum())
 
 
 @pytest.mark.parametrize("method", ["ellipsoid", "non-optimized"])

@@ -36,7 +36,8 @@ def joint_actions(uav: Record, velocity_mps: FloatArray, digits: NDArray[np.int6
     """(envs, size) for (envs, 1 + vehicles) digits: the step, then each vehicle's route."""
     wanted = _stepped(uav, velocity_mps, np.take(STEPS, digits[:, 0]))
     routes = _ROUTE_PARTS[digits[:, 1:]].reshape(len(digits), -1)
-    return np.column_stack([wanted.real, wanted.imag, np.zeros(len(digits)), routes])
+    columns = [wanted.real, wanted.imag, np.zeros(len(digits)), routes]
+    return np.ascontiguousarray(np.column_stack(columns))
 
 
 def nearest_choice(uav: Record, velocity_mps: FloatArray, action: FloatArray) -> int:

@@ -2,9 +2,10 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numba
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
@@ -122,6 +123,7 @@ class Simulation:
     def __getstate__(self) -> dict[str, Any]:
         # Copied dtypes are new objects, which numba would look up afresh on every call.
         state = vars(self) | dict.fromkeys(("system", "network"))
+        state.pop("_step_envs", None)
         return state | {"batch": [array.tobytes() for array in self._arrays()]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -232,17 +234,26 @@ class Simulation:
             raise ResetNeeded("the episode is over or has not begun; call reset() before step()")
         self._run(actions, self.all_envs if envs is None else envs)
 
+    @functools.cached_property
+    def _step_envs(self) -> Callable[[FloatArray, Indices], None]:
+        """The kernel for this batch, which takes C-ordered arrays unchecked. Finding the types of
+        the whole state in every call would take a tenth of a step."""
+        state = self.system, self.batch, self.network, len(self.continuous_layout.motion_actions)
+        compiled: Any = step_envs
+        if not numba.config.DISABLE_JIT:
+            example = *state, np.empty(self.action_shape), self.all_envs
+            compiled = compiled.compile(tuple(map(numba.typeof, example)))
+        return functools.partial(compiled, *state)
+
     def _run(self, actions: FloatArray, envs: Indices) -> None:
         parts = min(
             self.threads, len(envs), len(envs) * len(self.system.links) // _LINKS_PER_THREAD
         )
-        motion = len(self.continuous_layout.motion_actions)
-        work = functools.partial(step_envs, self.system, self.batch, self.network, motion, actions)
         if parts <= 1:
-            work(envs)
+            self._step_envs(actions, envs)
         else:
             map_threads(
-                work,
+                functools.partial(self._step_envs, actions),
                 [envs[i * len(envs) // parts : (i + 1) * len(envs) // parts] for i in range(parts)],
             )
 

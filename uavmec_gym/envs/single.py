@@ -121,7 +121,7 @@ class UavMecEnv(PlainSpec, gymnasium.Env[Observation, NDArray[Any]]):
         return (
             simulation.batch.observations[0].copy(),
             reward,
-            bool(simulation.done[0]),
+            simulation.batch.slot.item(0) == self.scenario.time.slots,
             False,
             ledger,
         )
