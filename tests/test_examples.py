@@ -104,3 +104,16 @@ def test_the_wrapper_replaces_the_reward_and_an_agent_trains_on_it(run):
     env.reset(seed=0)
     _, reward, _, _, info = env.step(np.zeros(9))
     assert -2 * reward == pytest.approx(info["local_j"] + info["uplink_j"] + info["miss_cost_j"])
+
+
+@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL")
+@pytest.mark.parametrize(
+    ("script", "label"), [("skrl_mappo", "MAPPO"), ("torchrl_maddpg", "MADDPG")]
+)
+def test_a_team_of_uavs_trains_and_is_scored(run, monkeypatch, script, label):
+    logging.getLogger("skrl").disabled = True
+    monkeypatch.syspath_prepend(EXAMPLES)
+    Path("team.toml").write_text('extends = "swarm"\ntime.slots = 5\nvehicles.count = 3\n')
+    names, _ = run(f"{script}.py", "--scenario", "team.toml", "--steps", "500", "--episodes", "2")
+    assert names["curve"][0]["cost_j"] != names["curve"][-1]["cost_j"]
+    assert reported()[label]["split_gap"] > 0

@@ -38,8 +38,9 @@ class Order:
     def job(self) -> Job:
         """The job of a new run."""
         algo, control = self.algo or "ppo", control_for(self.source, self.control)
-        settings, seed = load_hyperparameters(algo, self.hyper), self.seed or 0
-        return Job(algo, self.scenario(), control, seed, settings, self.imitate, self.threads or 1)
+        scenario, seed = self.scenario(), self.seed or 0
+        settings = load_hyperparameters(algo, self.hyper, scenario.uav.count)
+        return Job(algo, scenario, control, seed, settings, self.imitate, self.threads or 1)
 
     def create(self, job: Job, folder: Path | None) -> Run:
         """Make the run of `job`. It stores the command that makes it again."""

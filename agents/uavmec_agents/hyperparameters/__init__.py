@@ -109,13 +109,17 @@ def hyperparameter_names(algo: str) -> list[str]:
     return list(ALGORITHMS[algo].model_fields)
 
 
-def load_hyperparameters(algo: str, changes: Mapping[str, Any] | None = None) -> Hyperparameters:
-    """The values in `<algo>.toml`, after `changes`."""
+def load_hyperparameters(
+    algo: str, changes: Mapping[str, Any] | None = None, uavs: int = 1
+) -> Hyperparameters:
+    """The values in `<algo>.toml` for this number of UAVs, after `changes`."""
     names, changes = hyperparameter_names(algo), dict(changes or {})
     for key in changes:
         if key not in names:
             raise UavMecError(f"{algo} has no hyperparameter {key!r}; {suggest(key, names)}")
     defaults = tomllib.loads(Path(__file__).with_name(f"{algo}.toml").read_text("utf-8"))
+    several = defaults.pop("several_uavs", {})
+    defaults |= several if uavs > 1 else {}
     try:
         return ALGORITHMS[algo].model_validate(defaults | changes)
     except ValidationError as error:
