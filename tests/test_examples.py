@@ -1,6 +1,7 @@
 """Each script in examples/ runs as a user would run it, on a small budget."""
 
 import csv
+import functools
 import json
 import logging
 import re
@@ -11,6 +12,8 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+
+import uavmec_gym
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -75,6 +78,17 @@ def test_the_ddpg_script_scores_its_seeds_as_a_loop_written_by_hand_does(run):
         assert float(rows[bits, "DDPG"]["cost_j"]) == pytest.approx(np.mean(costs_j), rel=1e-6)
     assert {"learning.pdf", "cost.pdf"} <= {path.name for path in (folder / "figures").iterdir()}
     assert list(Path("reports").iterdir()) == [folder]
+
+
+def test_dqn_trains_knowing_the_tasks_id_alone_and_meets_the_single_routes(run, monkeypatch):
+    short = {"overrides": {"time.slots": 10}}
+    monkeypatch.setattr(uavmec_gym, "evaluate", functools.partial(uavmec_gym.evaluate, **short))
+    _, printed = run("dqn_binary.py", "--steps", "200", "--episodes", "1")
+    policies = reported()
+    assert {"local-only", "uav-only", "grsu-only"} < policies.keys()
+    assert policies["DQN"]["control"] == "binary"
+    assert policies["DQN"]["partial_saving_j"] > 0
+    assert "Partial saving" in printed
 
 
 def test_skrl_trains_knowing_the_env_id_alone(run):

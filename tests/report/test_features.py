@@ -5,12 +5,13 @@ import shutil
 import gymnasium
 import numpy as np
 import pytest
+from matplotlib.lines import Line2D
 
 import uavmec_gym
 from uavmec_gym import UavMecError, load_scenario
 from uavmec_gym.evaluation import play
 from uavmec_gym.evaluation.storage import load_results
-from uavmec_gym.report import canvas, episode_figures, tables
+from uavmec_gym.report import canvas, episode_figures, gallery, tables
 from uavmec_gym.report.score_figures import components_j
 
 SEED = 1_000_000
@@ -101,6 +102,34 @@ def test_the_map_shows_where_each_uav_flew_and_each_grsu(results):
     *paths, _, sites = episode_figures.paths(results, SEED, styles).axes[0].get_lines()
     assert np.stack([line.get_xydata() for line in paths], 1) == pytest.approx(np.array(flown_m))
     assert sites.get_xydata() == pytest.approx(env.view.episode.grsu_positions_m[:, :2])
+
+
+def test_a_baseline_that_flies_as_another_is_left_off_the_map(results, monkeypatch):
+    monkeypatch.setattr(gallery, "_MOST_TEAMS", 9)
+    svg = gallery.draw_figures(results, ["paths"])["paths"].svg
+    assert (b"follow" in svg) != (b"nearest-uav" in svg)
+    assert b"mine" in svg
+
+
+def test_varying_a_price_draws_the_frontier_with_the_oracle_as_its_limit(tmp_path, monkeypatch):
+    monkeypatch.setenv("UAVMEC_CACHE_DIR", str(tmp_path))
+    drawn, prices = [], [1, 0.1]
+    monkeypatch.setattr(canvas, "picture", lambda f: drawn.append(f) or canvas.Picture(b"", b""))
+    result = uavmec_gym.evaluate(
+        {"mine": lambda _: np.tile([-0.9, -0.9], 3)},
+        "paper",
+        overrides={"time.slots": 1},
+        vary={"task.latency_price_j_per_s": prices},
+        **{"control": "split", "episodes": 1, "baselines": False, "out": tmp_path / "out"},
+    )
+    assert (result.folder / "figures/frontier.pdf").exists()
+    lines = drawn[-1].axes[0].get_lines()
+    mine, limit = lines[0].get_xydata(), max(lines, key=Line2D.get_linewidth).get_xydata()
+    # The reference values for Table I's first slot, at the prices 0.1 and 1.
+    assert limit[:, 0] == pytest.approx([65.02, 45.29], rel=1e-3)
+    priced_j = [own[:, 1] + 3e-3 * own[:, 0] * sorted(prices) for own in (limit, mine)]
+    assert priced_j[0] == pytest.approx([0.0248841, 0.159527], rel=1e-3)
+    assert (priced_j[1] > priced_j[0]).all()
 
 
 def test_results_that_lost_the_other_uavs_are_refused(folder, tmp_path):

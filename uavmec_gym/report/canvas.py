@@ -25,7 +25,8 @@ INK, MUTED, FAINT, ACCENT = "#1c2430", "#6b7686", "#e3e7ed", "#0b6bcb"
 # Okabe and Ito's colours, which stay distinct with colour blindness. The first is the focus's.
 PALETTE = (ACCENT, "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c6d31", "#7b61c4")
 
-WIDTH_IN = 3.5
+# A column of IEEEtran is 252 points of TeX, which is just under 3.5 in.
+WIDTH_IN = 3.48
 LETTER_IN = 0.052
 # Values that differ by more than this factor get a logarithmic axis.
 LOG_RATIO = 5
@@ -101,13 +102,14 @@ def panels(
     *,
     left_in: float = 0.52,
     right_in: float = 0.14,
+    top_in: float = 0.1,
 ) -> tuple[Figure, list[Axes]]:
     """Panels one above the other that share the x axis, with room for a legend above them.
 
     The margins are set by hand, since automatic layout would draw each figure twice.
     """
     legend_rows = math.ceil(len(legend_texts) / _legend_columns(legend_texts))
-    top_in, bottom_in = 0.1 + _LEGEND_ROW_IN * legend_rows, 0.4
+    top_in, bottom_in = top_in + _LEGEND_ROW_IN * legend_rows, 0.4
     total_in = top_in + height_in + bottom_in
     figure = Figure((WIDTH_IN, total_in))
     margins = {

@@ -19,7 +19,7 @@ from uavmec_gym.types import FloatArray
 _ROUTE_NAMES = ("Local (%)", "UAV (%)", "GRSU (%)", "Missed (%)")
 _ROAD = "#cfd5de"
 _BLOCKED = "#a3271b"
-_MAP_HEIGHT_IN = 1.9
+_MAP_HEIGHTS_IN = (1.9, 2.8)
 _LEAST_SPAN_M = 20.0
 
 # By policy, the keywords of its line, with its `label`.
@@ -35,7 +35,10 @@ def paths(results: Results, seed: int, styles: Styles) -> Figure:
     # The record does not say which of several UAVs a blocked link belongs to.
     blocked = (results.slots[first, seed]["blocked_share"] > 0) & (len(flown[first]) == 1)
     texts = [*_texts(styles), "Vehicles", "GRSU", *["Link blocked"] * int(blocked.any())]
-    figure, (axes,) = canvas.panels(1, _MAP_HEIGHT_IN, texts)
+    points_m = np.concatenate([*map(np.concatenate, flown.values()), *ground.values()])
+    width_m, height_m = np.ptp(points_m, axis=0) + _LEAST_SPAN_M
+    height_in = np.clip(_MAP_HEIGHTS_IN[1] * height_m / width_m, *_MAP_HEIGHTS_IN)
+    figure, (axes,) = canvas.panels(1, height_in, texts)
     road = LineCollection(list(ground.values()), colors=_ROAD, linewidths=4, capstyle="round")
     axes.add_collection(road)
     handles: list[Artist] = []
@@ -45,7 +48,6 @@ def paths(results: Results, seed: int, styles: Styles) -> Figure:
     handles += axes.plot(*grsus_m.T, "^", color=INK, markersize=6)
     if blocked.any():
         handles += axes.plot(*flown[first][0][blocked].T, "x", color=_BLOCKED, ms=3, mew=0.6)
-    points_m = np.concatenate([*map(np.concatenate, flown.values()), *ground.values()])
     _frame_map(axes, points_m, grsus_m)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     canvas.legend(figure, handles, texts)
@@ -66,14 +68,14 @@ def backlog(results: Results, seed: int, styles: Styles) -> Figure:
 
 def blockage(results: Results, seed: int, styles: Styles) -> Figure:
     """The share of blocked links over time. Lines would hide each other, so each has a panel."""
-    figure, panels = canvas.panels(len(styles), 0.3 + 0.42 * len(styles))
+    figure, panels = canvas.panels(len(styles), 0.3 + 0.42 * len(styles), top_in=0.2)
     for axes, (name, style) in zip(panels, styles.items(), strict=True):
         slots = results.slots[name, seed]
         percent = 100 * slots["blocked_share"]
         axes.fill_between(slots["time_s"], percent, step="post", color=style["color"], linewidth=0)
         axes.set(ylim=(0, 100), yticks=[0, 100])
         axes.set_title(wording.labels([style["label"]], 40)[0], loc="left", size=8, y=1, pad=2)
-    figure.subplots_adjust(hspace=0.6, top=1 - 0.22 / figure.get_figheight())
+    figure.subplots_adjust(hspace=0.6)
     figure.supylabel("Blocked links (%)", fontsize=8)
     panels[-1].set_xlabel("Time (s)")
     return figure

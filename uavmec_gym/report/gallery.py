@@ -5,6 +5,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from uavmec_gym.evaluation.playing import FLIGHT_KEYS
 from uavmec_gym.evaluation.results import Results, shown_seeds
 from uavmec_gym.evaluation.summary import Summary, methods
 from uavmec_gym.report import canvas, curve_figure, episode_figures, measures, score_figures
@@ -30,9 +31,10 @@ def draw_figures(results: Results, only: Collection[str] | None = None) -> dict[
 def _drawings(results: Results) -> dict[str, Callable[[], Figure]]:
     summary, names = results.summary, short_names(results.summary)
     median_seed, worst_seed = shown_seeds(summary, results.episodes)
-    fliers, servers = _followed(summary), _followed(summary, _SCHEDULERS)
     has = measures.features(summary.scenario)
-    fliers = fliers[:_MOST_TEAMS] if has.several_uavs else fliers
+    most = _MOST_TEAMS if has.several_uavs else _MOST_PATHS
+    fliers = _with_own_paths(results, _followed(summary), median_seed)[:most]
+    servers = _followed(summary, _SCHEDULERS)[:_MOST_PATHS] if has.queue else []
     looks = canvas.styles(dict.fromkeys([*fliers, *servers]), [summary.planner])
     styles, serving = (
         {name: looks[name] | {"label": names[name]} for name in own} for own in (fliers, servers)
@@ -81,9 +83,20 @@ def _agents(summary: Summary) -> list[str]:
 
 
 def _followed(summary: Summary, preferred: Collection[str] = ()) -> list[str]:
-    """The few policies that are drawn through an episode: more would be a tangle."""
+    """The policies to draw through an episode, the most wanted first. Many would be a tangle."""
     focus, *agents = _agents(summary)[:_MOST_AGENTS]
     planner = [] if summary.planner is None else [summary.planner]
     baselines = [name for name, score in summary.policies.items() if score.baseline]
     baselines.sort(key=lambda name: name not in preferred)
-    return list(dict.fromkeys([focus, *planner, *agents, *baselines]))[:_MOST_PATHS]
+    return list(dict.fromkeys([focus, *planner, *agents, *baselines]))
+
+
+def _with_own_paths(results: Results, names: list[str], seed: int) -> list[str]:
+    """Without the baselines that fly exactly as an earlier one, and would only hide its line."""
+    summary, first = results.summary, dict[object, str]()
+    for name in names:
+        optional = summary.policies[name].baseline and name != summary.planner
+        flights = results.flights(name, seed)
+        path = b"".join(flight[key].tobytes() for flight in flights for key in FLIGHT_KEYS)
+        first.setdefault(path if optional else name, name)
+    return list(first.values())

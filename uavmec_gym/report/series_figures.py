@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter
 from uavmec_gym.evaluation.metrics import Columns
 from uavmec_gym.evaluation.series import LATENCY_PRICES, TASK, Line, Series, SeriesResults, lines
 from uavmec_gym.report import canvas, curve_figure, series_tables, wording
-from uavmec_gym.report.canvas import INK, Picture
+from uavmec_gym.report.canvas import FAINT, INK, Picture
 from uavmec_gym.report.naming import short_names
 from uavmec_gym.types import FloatArray
 
@@ -142,6 +142,8 @@ def _mark_holes(axes: Axes, holes: Mapping[str, FloatArray], styles: Styles) -> 
     axes.set_ylim(
         bottom=scale.inverted().transform(np.array([low - (high - low) * room / (1 - room)]))[0]
     )
+    # The band sets the holes apart, since their height is no score.
+    axes.fill_between([0, 1], 0, room, transform=axes.transAxes, color=FAINT, lw=0, zorder=1.6)
     cross: dict[str, Any] = {"marker": "x", "color": INK, "ls": "", "ms": 6, "mew": 0.7}
     for rank, (name, x) in enumerate(holes.items()):
         y = np.full(len(x), room * (rank + 0.8) / (len(holes) + 0.3))

@@ -154,11 +154,13 @@ def latex_text(summary: Summary) -> str:
         *(*seeds, *summary.warnings, *failures(summary)),
     ]
     gaps = [notes(summary)[0], _gaps_note(summary), *oracle_notes(summary)]
+    # A wide table is continued, and the split gap misleads unless it stays with the excess gap.
+    gap_keys = ("excess_gap", "split_gap", "above_planner_j")
     others = {_LOSSES: _loss_keys(summary), "Service": _service_keys(summary)}
     return typesetting.latex(
         [
             (_table(f"Cost {where}", scores, _COST_KEYS), " ".join(costs)),
-            (_table(f"Distance from the optimum {where}", scores, _GAP_KEYS), " ".join(gaps)),
+            (_table(f"Distance from the optimum {where}", scores, gap_keys), " ".join(gaps)),
             *(
                 (_table(f"{title} {where}", scores, keys), measures.explanation(keys))
                 for title, keys in others.items()
@@ -207,7 +209,8 @@ def oracle_notes(*summaries: Summary) -> list[str]:
     if has.queue and has.several_uavs:
         lines.append(
             "That oracle keeps the best association for the bits that the policy served in each "
-            "slot. Choosing both together could cost less, so the split gap may be too low."
+            "slot. Choosing both together could cost less, so the split gap may be too low, and "
+            "part of the loss to association may show as a loss to paths or splits."
         )
     priced = (own for own in summaries if measures.features(own.scenario).wait_price)
     if any(score.missed_share > 0 for own in priced for score in own.policies.values()):
