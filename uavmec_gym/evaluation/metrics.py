@@ -64,7 +64,7 @@ def split_gap(mean: Columns) -> FloatArray:
     return np.where(np.abs(gap) < _ORACLE_TOLERANCE, 0.0, gap)
 
 
-def losses_j(mean: Columns, planner_j: ArrayLike) -> dict[str, FloatArray]:
+def losses_j(mean: Columns, planner_j: FloatArray) -> dict[str, FloatArray]:
     """The cost above the planner's, in the parts that paths, association and splits cause."""
     above_oracle_j = _service_j(mean) - mean["oracle_cost_j"]
     association_j = _paid_j(mean, ["association_loss_j"])
