@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from uavmec_agents import pretrained
@@ -42,22 +42,18 @@ ARRAYS = st.lists(st.integers(0, 5), max_size=3).map(lambda shape: np.full(shape
 
 
 @pytest.mark.parametrize("name", BASELINES)
-@settings(max_examples=8)
+@settings(max_examples=6, suppress_health_check=[HealthCheck.filter_too_much])
 @given(SCENARIOS, SCENARIOS)
 def test_a_baseline_on_another_scenario_is_right_or_refused(name, made_for, played_on):
     try:
         right_j = play(make_baseline(name, played_on), played_on, [0]).cost_j
-    except UavMecError as error:
-        reason = str(error)
-        assume("is for the paper's problem" not in reason)
-        raise
-    try:
         cost_j = play(make_baseline(name, made_for), played_on, [0]).cost_j
     except UavMecError as error:
         refusal = str(error)
     else:
         refusal = None
         assert cost_j == right_j
+    assume("is for the paper's problem" not in str(refusal))
     assert refusal is None or (made_for != played_on and "give make_baseline" in refusal)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from uavmec_baselines import mpc, pilots, planner, schemes, serving, tuning
 from uavmec_gym.errors import UavMecError, suggest
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
+from uavmec_gym.scenario.changes import require_the_papers_slot
 from uavmec_gym.traffic.tracks import TrafficModel
 
 BASELINES = {
@@ -50,6 +51,8 @@ def make_baseline(name: str, scenario: ScenarioLike, traffic: TrafficModel | Non
     if name not in BASELINES:
         raise UavMecError(f"unknown baseline '{name}'; {suggest(name, BASELINES)}")
     settings = load_scenario(scenario)
+    if name == "non-optimized":
+        require_the_papers_slot(settings, f"the baseline {name}", "play `fixed-split`")
     makers: dict[str, Any] = {
         "planner": lambda: planner.Planner(settings, traffic),
         "mpc": lambda: mpc.Mpc(settings, traffic),

@@ -11,6 +11,7 @@ from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
+from uavmec_gym.scenario.changes import require_the_papers_slot
 from uavmec_gym.solver.association import seated
 from uavmec_gym.solver.equal_shares import equal_shares
 from uavmec_gym.solver.problem import Problem
@@ -56,6 +57,11 @@ class SingleRoute(Baseline):
     def _serve(self, scenario: Scenario) -> None:
         if self._route not in scenario.offload.routes:
             raise UavMecError(f"the route '{self._route}' is not in this scenario's offload.routes")
+        if self.control == "full":
+            cure = f"play `oracle` with offload.routes={self._route}"
+            require_the_papers_slot(scenario, f"the baseline {self._route}-only", cure)
+        elif not scenario.offload.whole_tasks:
+            raise UavMecError("this baseline is for whole tasks; give make_baseline this scenario")
         self._system = system_of(load_scenario(scenario, {"offload.routes": self._route}))
 
     def begin_episode(self, view: EpisodeView) -> None:

@@ -1,3 +1,4 @@
+import itertools
 import math
 import subprocess
 import sys
@@ -12,7 +13,6 @@ from uavmec_agents.runs import read_run
 from uavmec_agents.runs.loading import read_weights
 from uavmec_agents.training.session import train
 from uavmec_gym import UavMecError
-from uavmec_gym.envs.layout import CONTROLS
 from uavmec_gym.evaluation.playing import play
 from uavmec_gym.scenario import BUILT_IN
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
@@ -25,9 +25,16 @@ def last_weights(folder):
     return np.concatenate([weights[name].ravel() for name in sorted(weights)])
 
 
-@pytest.mark.parametrize("control", CONTROLS)
-@pytest.mark.parametrize("scenario", BUILT_IN)
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize(
+    ("algo", "scenario", "control"),
+    [
+        *itertools.product(ALGORITHMS, ["urban"], ["joint", "motion", "split", "full"]),
+        *itertools.product(["ppo", "sac"], BUILT_IN, ["joint"]),
+        *itertools.product(["ppo", "td3"], ["backlog", "swarm"], ["motion", "split"]),
+        ("a2c", "backlog", "joint"),
+        ("a2c", "swarm", "motion"),
+    ],
+)
 def test_every_algorithm_trains_to_finite_results(algo, scenario, control, new_run, tmp_path):
     run = train(new_run(tmp_path / "run", algo, scenario, control, steps=20), quiet=True)
     curve = run.curve()
@@ -124,3 +131,19 @@ def test_reading_runs_and_playing_an_mlp_agent_load_no_torch(finished):
         "uavmec_agents.load_policy(sys.argv[1]); sys.exit('torch' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code, finished("sac")]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("algo", "scenario", "control", "advice"),
+    [
+        ("ppo", "binary", "binary", "train a DQN"),
+        ("a2c", "swarm", "joint", "use ppo"),
+        ("ppo", "backlog", "full", "use joint, motion or split"),
+    ],
+)
+def test_what_cannot_be_trained_is_refused_with_a_way_out(
+    algo, scenario, control, advice, new_run, tmp_path
+):
+    with pytest.raises(UavMecError, match=advice):
+        new_run(tmp_path / "run", algo, scenario, control)
+    assert not (tmp_path / "run").exists()

@@ -119,6 +119,8 @@ def test_a_wrong_name_or_a_closed_route_is_explained():
         make_baseline("planer", "paper")
     with pytest.raises(UavMecError, match=r"offload\.routes"):
         make_baseline("uav-only", {"offload": {"routes": ["local"]}})
+    with pytest.raises(UavMecError, match=r"latency.*`oracle` with offload\.routes=local"):
+        make_baseline("local-only", "realtime")
 
 
 def test_mpc_searches_on_one_blas_thread_and_leaves_the_setting_as_it_was(monkeypatch):

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
+from uavmec_gym.scenario import BUILT_IN
+
 ROUTE_SETS = ["local", "uav", "grsu", "local+uav", "local+grsu", "uav+grsu", "local+uav+grsu"]
 
 
@@ -24,7 +26,9 @@ def play():
     def play_steps(env, steps, seed=0):
         rng, results = np.random.default_rng(seed), []
         for _ in range(steps):
-            observation, *rest = env.step(rng.uniform(-1, 1, env.action_space.shape))
+            space = env.action_space
+            action = rng.uniform(-1, 1, space.shape) if space.shape else rng.integers(space.n)
+            observation, *rest = env.step(action)
             results.append((observation.tolist(), *rest))
             if rest[1]:
                 results.append(env.reset()[0].tolist())
@@ -61,3 +65,20 @@ def varied_overrides():
             "radio.channel": st.sampled_from(["rank-1", "full-rank"]),
         },
     )
+
+
+_WIDER = ("binary", "realtime", "backlog", "swarm")
+
+
+@pytest.fixture(
+    params=[
+        (name, control)
+        for name in BUILT_IN
+        for control in ("joint", "motion", "split", "binary" if name == "binary" else "full")
+        if control != "full" or name not in _WIDER
+    ],
+    ids="-".join,
+)
+def built_in(request):
+    """Each built-in scenario with each control mode that it allows."""
+    return dict(zip(("scenario", "control"), request.param, strict=True))

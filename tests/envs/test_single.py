@@ -13,7 +13,6 @@ from gymnasium.utils.env_checker import check_env
 
 import uavmec_gym
 from uavmec_gym import UavMecEnv, UavMecError, load_scenario
-from uavmec_gym.scenario import BUILT_IN
 from uavmec_gym.traffic.seeds import stream_of
 
 ID = "uavmec_gym:UavMec-v0"
@@ -27,19 +26,17 @@ def run_python(code):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("scenario", BUILT_IN)
-def test_gymnasiums_checker_passes_without_a_warning(scenario, control, monkeypatch):
+def test_gymnasiums_checker_passes_without_a_warning(built_in, monkeypatch):
     # The checker opens the window of the `human` mode too.
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
-    check_env(gym.make(ID, scenario=scenario, control=control).unwrapped)
+    check_env(gym.make(ID, **built_in).unwrapped)
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("scenario", BUILT_IN)
-def test_sb3s_checker_passes_without_a_warning(scenario, control):
+def test_sb3s_checker_passes_without_a_warning(built_in):
     from stable_baselines3.common import env_checker
 
-    env_checker.check_env(gym.make(ID, scenario=scenario, control=control), warn=True)
+    env_checker.check_env(gym.make(ID, **built_in), warn=True)
 
 
 def test_the_defaults_are_highway_and_joint():
@@ -65,9 +62,8 @@ def test_every_public_name_exists():
     assert not hasattr(uavmec_gym, "UavMec")
 
 
-@pytest.mark.parametrize("scenario", BUILT_IN)
-def test_a_seed_replays_whatever_was_played_before(scenario, control, play):
-    used, fresh = (UavMecEnv(scenario, control, overrides=SHORT) for _ in range(2))
+def test_a_seed_replays_whatever_was_played_before(built_in, play):
+    used, fresh = (UavMecEnv(**built_in, overrides=SHORT) for _ in range(2))
     used.reset(seed=99)
     play(used, 8, seed=1)
     assert used.reset(seed=7)[0].tolist() == fresh.reset(seed=np.int64(7))[0].tolist()
@@ -123,9 +119,8 @@ def test_the_horizon_terminates_and_never_truncates(slots):
         env.step(np.zeros(9))
 
 
-@pytest.mark.parametrize("scenario", BUILT_IN)
-def test_random_actions_earn_about_minus_one_a_slot(scenario, control, play):
-    env = UavMecEnv(scenario, control)
+def test_random_actions_earn_about_minus_one_a_slot(built_in, play):
+    env = UavMecEnv(**built_in)
     env.reset(seed=0)
     steps = play(env, 4 * env.scenario.time.slots)
     assert 0.1 < np.mean([abs(step[1]) for step in steps if isinstance(step, tuple)]) < 5

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from uavmec_gym import UavMecEnv, load_scenario
 from uavmec_gym.physics.flight import (
+    STEADY,
     advance,
     flight_power_w,
     least_power_speed_mps,
@@ -40,11 +41,13 @@ def printed_power_w(kind, speed, climb):
 def test_power_is_the_papers_equation_in_any_direction(kind, speed, heading, climb):
     velocity = (speed * np.cos(heading), speed * np.sin(heading), climb)
     expected_w = printed_power_w(kind, speed, climb)
-    assert flight_power_w(airframe(kind), velocity) == pytest.approx(expected_w, rel=1e-9)
+    assert flight_power_w(airframe(kind), velocity, STEADY) == pytest.approx(expected_w, rel=1e-9)
 
 
 def test_hovering_takes_the_reference_power():
-    assert flight_power_w(airframe("rotary"), (0.0, 0.0, 0.0)) == pytest.approx(168.484, rel=1e-5)
+    assert flight_power_w(airframe("rotary"), (0.0, 0.0, 0.0), STEADY) == pytest.approx(
+        168.484, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(

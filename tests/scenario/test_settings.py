@@ -111,7 +111,9 @@ def test_a_per_vehicle_key_takes_one_value_or_a_list_of_the_right_length(key):
 
 @pytest.mark.parametrize("key", setting_keys())
 def test_a_value_that_no_key_takes_is_refused_by_the_keys_name(key):
-    wrong = [math.nan, math.inf, -1e30, True, [[1, 2]], {"value": 1}, 1j]
+    is_switch = isinstance(value_of(load_scenario("paper"), key), bool)
+    wrong = [math.nan, math.inf, -1e30, 2 if is_switch else True, {"value": 1}, 1j]
+    wrong += [[[1, 2, 3]] if key in ("uav.starts_m", "grsu.positions_m") else [[1, 2]]]
     if key not in FREE_TEXT:
         wrong += ["", 1e30]
     if key not in FREE_TEXT and not key.startswith(("traffic.columns", "traffic.classes")):

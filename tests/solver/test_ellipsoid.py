@@ -6,7 +6,7 @@ import pytest
 
 import uavmec_gym.solver
 from uavmec_gym import solve
-from uavmec_gym.solver import solving
+from uavmec_gym.solver import methods
 from uavmec_gym.solver.problem import Problem
 
 
@@ -41,7 +41,7 @@ def test_a_tighter_tolerance_takes_more_iterations_and_closes_the_gap():
 
 @pytest.mark.parametrize("method", ["ellipsoid", "cvxpy"])
 def test_the_checking_methods_run_with_the_dual_method_gone(monkeypatch, method):
-    monkeypatch.delattr(solving, "optimal_allocations")
+    monkeypatch.delattr(methods, "optimal_allocations")
     monkeypatch.delattr(Problem, "capacity_bits")
     few = {"time.slots": 2}
     assert solve("paper", method, overrides=few).status == "optimal"

@@ -205,7 +205,7 @@ def _validate(settings: Flat, where: str) -> Scenario:
     except ValidationError as error:
         problems = []
         for problem in error.errors():
-            key = ".".join(str(part) for part in problem["loc"])
+            key = ".".join(str(part) for part in problem["loc"] if not isinstance(part, int))
             message = problem["msg"].removeprefix("Value error, ")
             if problem["type"] != "value_error":
                 message += f", got {problem['input']!r}"
