@@ -45,7 +45,9 @@ def test_the_least_flight_power_is_the_reference(airframe, speed_mps, power_w):
     record = system_of(load_scenario("paper", {"uav.airframe": airframe})).uav
     best_mps = least_power_speed_mps(record)
     assert best_mps == pytest.approx(speed_mps, abs=0.005)
-    assert flight_power_w(record, (best_mps, 0.0, 0.0)) == pytest.approx(power_w, rel=AGREEMENT)
+    assert flight_power_w(record, (best_mps, 0.0, 0.0), (0.0, 0.0, 0.0)) == pytest.approx(
+        power_w, rel=AGREEMENT
+    )
 
 
 def test_hovering_takes_the_reference_power():

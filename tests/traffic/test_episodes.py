@@ -20,7 +20,7 @@ def drawn(name, seed=0, traffic=None, **changes):
 
 
 def content(episode):
-    return [array.tolist() for array in dataclasses.astuple(episode)[1:]]
+    return [np.asarray(array).tolist() for array in dataclasses.astuple(episode)[1:]]
 
 
 def parked(scenario, rng):
@@ -157,7 +157,8 @@ def test_a_traffic_model_that_returns_nonsense_is_told_what_is_wrong(spoil, mess
 
 def test_an_episode_and_its_copies_are_read_only_but_the_models_own_arrays_are_not():
     own = np.zeros((40, 3, 2))
-    episode = drawn("paper", 0, lambda scenario, rng: Tracks(own, own))
+    city = {"radio.environment": "urban", "radio.rician_k": 1}
+    episode = drawn("paper", 0, lambda scenario, rng: Tracks(own, own), **city)
     own += 1
     for each in (episode, copy.deepcopy(episode), pickle.loads(pickle.dumps(episode))):
         assert not each.vehicle_position_m.any()
