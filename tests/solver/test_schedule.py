@@ -65,3 +65,13 @@ def test_a_burst_that_fits_no_slot_fits_a_queue(table_one):
 def test_the_papers_own_methods_refuse_a_wider_model_by_name(method, key):
     with pytest.raises(UavMecError, match=key):
         solve("paper", method, overrides={key: 2})
+
+
+@pytest.mark.parametrize("deadline", [1, 3])
+@pytest.mark.parametrize("price", [2, 200])
+@pytest.mark.parametrize("bits", [1e3, 4e5])
+def test_work_that_is_best_done_at_full_power_still_fits_its_time(bits, price, deadline):
+    changes = {"task.latency_price_j_per_s": price, "task.deadline_slots": deadline}
+    solution = solve("realtime", overrides=changes | {"time.slots": 4, "task.bits": bits}, seed=3)
+    assert solution.status == "optimal"
+    assert solution.duality_gap < 1e-6

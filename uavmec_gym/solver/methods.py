@@ -15,6 +15,8 @@ from uavmec_gym.types import FloatArray, Records
 
 # Methods round the capacity differently, and each must accept the others' `max_task_bits`.
 _CAPACITY_ROUNDING = 1e-10
+# In J/bit. Where a search needs a price for a missed bit, this one stands for a ban.
+FORBIDDING_PRICE = 1.0
 
 
 class Answer(NamedTuple):
@@ -68,6 +70,10 @@ def solve_episode(problem: Problem, method: str, *, may_miss: bool) -> Records:
         from uavmec_gym.solver.episode_conic import solve_episode_conic
 
         allocations = solve_episode_conic(problem, may_miss=may_miss)
+    elif problem.timed and not may_miss:
+        # The search for the end of work tries times that are too short, where bits must be missed.
+        dear = problem.with_constants(miss_price_j_per_bit=FORBIDDING_PRICE)
+        allocations = episode_allocations(dear, may_miss=True)
     else:
         allocations = episode_allocations(problem, may_miss=may_miss)
     allocations["multipliers"] = best_schedule(problem, may_miss=may_miss)[1]

@@ -20,7 +20,7 @@ from uavmec_gym.scenario.settings import ROUTES
 from uavmec_gym.solver.certificate import duality_gap, violations
 from uavmec_gym.solver.delay import by_phase, phase_delays_s
 from uavmec_gym.solver.given_path import read_flights
-from uavmec_gym.solver.methods import needed_bits, overloaded, solve_problem
+from uavmec_gym.solver.methods import FORBIDDING_PRICE, needed_bits, overloaded, solve_problem
 from uavmec_gym.solver.problem import FlightPath, Problem, build_problem, flown_path
 from uavmec_gym.solver.solution import Solution, Status
 from uavmec_gym.traffic.episodes import draw_episode
@@ -34,8 +34,6 @@ PathLike = str | os.PathLike[str]
 
 _CERTIFIED_GAP = 1e-4
 _CERTIFIED_BREACH = 1e-9
-# No bit may be missed here, so the association is chosen as if a miss cost this many J/bit.
-_FORBIDDING_PRICE = 1e3
 
 
 def solve(
@@ -78,7 +76,7 @@ def solve(
         flown, reading = read_flights(settings, [Path(file) for file in files], path_options)
     else:
         flown, reading = flown_path(settings, episode), None
-    problem = build_problem(settings, episode, flown, miss_price=_FORBIDDING_PRICE)
+    problem = build_problem(settings, episode, flown, miss_price=FORBIDDING_PRICE)
     capacity_bits, allocations, history, bounds_j = solve_problem(problem, method, tolerance)
     unsolved = Solution(
         status="infeasible",
