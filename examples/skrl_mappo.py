@@ -14,6 +14,12 @@ from uav_network import UavNetwork, perceptron
 import uavmec_gym
 
 ROLLOUT = 500
+UNUSED = (
+    "learning_rate_scheduler",
+    "observation_preprocessor",
+    "state_preprocessor",
+    "value_preprocessor",
+)
 
 
 class Actor(GaussianMixin, Model):
@@ -81,6 +87,8 @@ agent = ValidatedMappo(
         "gae_lambda": 0.3,
         "learning_rate": 3e-4,
         "experiment": {"write_interval": 0, "checkpoint_interval": 0},
+        # skrl refuses its own default for these, an empty dict.
+        **{f"{part}_kwargs": {uav: {} for uav in uavs} for part in UNUSED},
     },
 )
 team, curve = uavmec_gym.Team({"uav": models["policy"].net.act}), []

@@ -59,11 +59,12 @@ optimisers = {
 
 
 @torch.no_grad()
-def explore(step):
-    action = actor(step[SEEN])
-    return step.set(ACTION, (action + actor.noise() * torch.randn_like(action)).clamp(-1, 1))
+def noisy(seen):
+    action = actor(seen)
+    return (action + actor.noise() * torch.randn_like(action)).clamp(-1, 1)
 
 
+explore = TensorDictModule(noisy, [SEEN], [ACTION])
 team, curve, rounds = uavmec_gym.Team({"uav": actor.act}), [], arguments.steps // slots
 for done in range(rounds + 1):
     if done:

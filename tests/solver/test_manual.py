@@ -8,7 +8,7 @@ from uavmec_gym.scenario.loading import setting_keys
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "model.md").read_text("utf-8")
 DOTTED = set(re.findall(r"`(\w+(?:\.\w+)+)`", MANUAL))
-FUNCTIONS = {name for name in DOTTED if re.match(r"(physics|solver|traffic)\.\w+\.", name)}
+FUNCTIONS = {name for name in DOTTED if re.match(r"(envs|physics|solver|traffic)\.\w+\.", name)}
 
 
 def test_each_function_named_exists():
