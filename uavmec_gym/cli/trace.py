@@ -43,8 +43,6 @@ def command(
 def _what_was_read(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "form", summary["form"]
     yield from summary["read_as"].items()
-    if origin := summary["origin_lon_lat_deg"]:
-        yield "origin", f"longitude {origin[0]:.6f}, latitude {origin[1]:.6f}; x east, y north"
     cuts = f"gaps over {summary['max_gap_s']:g} s and jumps" if summary["max_gap_s"] else "jumps"
     yield "vehicles", f"{summary['vehicles']:,}, in {summary['tracks']:,} tracks (cut at {cuts})"
     yield "samples", f"{summary['samples']:,}, usually {summary['step_s']:g} s apart"

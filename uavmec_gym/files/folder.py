@@ -17,7 +17,7 @@ def files_in(folder: Path) -> list[Path]:
     return sorted(folder / file for file in files if not any(p[0] == "." for p in file.parts))
 
 
-class FolderTable:
+class FolderTable(Table):
     """The tables that have the columns of most of the data. `left_out` says why others do not."""
 
     def __init__(self, path: Path, files: list[Path], open_table: Callable[[Path], Table]) -> None:
@@ -43,6 +43,7 @@ class FolderTable:
         self.left_out += [f"{t.path} has other columns" for t in tables if _names(t) != names]
         first = open_table(max((t.path for t in self.tables), key=lambda p: p.stat().st_size))
         self.columns, self.has_header, self.sample = first.columns, first.has_header, first.sample
+        self.separator, self.form = first.separator, first.form
 
     def chunks(self, columns: Iterable[Column]) -> Iterator[Chunk]:
         """Every row of every file. A chunk's `path` is its file."""

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.columns import Column, unit_of
 from uavmec_gym.files.table import Chunk, Table
 from uavmec_gym.types import FloatArray
@@ -32,7 +33,7 @@ class NumberReader:
     def __init__(self, table: Table, columns: Iterable[Column]) -> None:
         self._marks: set[str] = set()
         for column in columns:
-            self._learn(row[column.index] for row in table.sample)
+            self._learn(table.cells(column))
 
     def read(self, chunk: Chunk, column: Column) -> FloatArray:
         """One column's values; NaN where a cell is empty or says that it has none."""
@@ -85,6 +86,15 @@ class NumberReader:
             f"could be {readings['.']:g} or {readings[',']:g}; save the file with decimal points "
             "and no thousands separators",
         )
+
+
+def first_numbers(table: Table, columns: list[Column]) -> FloatArray:
+    """The values in the first rows, (rows, columns). No rows, if any cell cannot be read."""
+    try:
+        chunk, numbers = next(table.chunks(columns)), NumberReader(table, columns)
+        return np.column_stack([numbers.read(chunk, column) for column in columns])
+    except (UavMecError, StopIteration):
+        return np.empty((0, len(columns)))
 
 
 def _split_unit(cell: str) -> tuple[str, str]:

@@ -9,17 +9,15 @@ from typing import Any
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files import decoding
 from uavmec_gym.files.columns import Column, named_column
-from uavmec_gym.files.table import SAMPLE_ROWS, Chunk
+from uavmec_gym.files.table import SAMPLE_ROWS, Chunk, Table
 from uavmec_gym.shell import install_advice
 
 MAGIC = b"PAR1"
 _BATCH_ROWS = 10_000
 
 
-class ParquetTable:
+class ParquetTable(Table):
     """Hands out cells as text, which keeps every digit, so that one set of rules reads both."""
-
-    has_header = True
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -7,11 +7,13 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.columns import Column, named_column, unit_of
 from uavmec_gym.files.decoding import open_text
+
+# A row's line in its file, and its cells.
+Row = tuple[int, list[str]]
 
 # Few enough that a chunk stays in the cache, and rarely lives to see a garbage collection.
 CHUNK_ROWS = 500
@@ -43,19 +45,30 @@ class Chunk:
         )
 
 
-class Table(Protocol):
-    """What the readers need of a table. `sample` holds its first rows."""
+class Table:
+    """Cells of text in columns. `sample` holds the first rows, and `form` is set if it is known."""
 
     path: Path
     columns: list[Column]
-    has_header: bool
     sample: list[list[str]]
+    has_header, separator, form = True, "", ""
+
+    def cells(self, column: Column) -> list[str]:
+        """A column's cells in the sample."""
+        return [row[column.index].strip() for row in self.sample]
 
     def chunks(self, columns: Iterable[Column]) -> Iterator[Chunk]:
         """Every row, in order. A cell that a row lacks is empty."""
+        indices, numbered = {column.index for column in columns}, self._rows()
+        while batch := list(itertools.islice(numbered, CHUNK_ROWS)):
+            lines, rows = zip(*batch, strict=True)
+            yield Chunk(self.path, lines, {i: [row[i] for row in rows] for i in indices})
+
+    def _rows(self) -> Iterator[Row]:
+        raise NotImplementedError
 
 
-class TextTable:
+class TextTable(Table):
     """A table in any common encoding and with any common separator.
 
     The header is the line that holds most of `known_keys`. Whatever stands above it is passed
@@ -99,13 +112,9 @@ class TextTable:
             self.columns[column.index] = replace(column, unit=column.unit or unit_of(cell))
         return True
 
-    def chunks(self, columns: Iterable[Column]) -> Iterator[Chunk]:
-        """Every row, in order. A cell that a row lacks is empty."""
-        return in_chunks(self.path, self._rows(), columns)
-
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self) -> Iterator[Row]:
         width = len(self.columns)
-        short: tuple[int, list[str]] | None = None
+        short: Row | None = None
         ragged = False
         for line, row in self._split_lines():
             if len(row) != width or not row[0] or row[0][0] in _NOTE_STARTS:
@@ -127,7 +136,7 @@ class TextTable:
             whole = short[1] if ragged else short[1][:-1]
             yield short[0], whole + [""] * (width - len(whole))
 
-    def _split_lines(self) -> Iterator[tuple[int, list[str]]]:
+    def _split_lines(self) -> Iterator[Row]:
         with open_text(self.path) as stream:
             lines = itertools.islice(stream.lines(), self._lines_above, None)
             if self.separator == _SPACES:
@@ -152,16 +161,6 @@ class TextTable:
             f"{self.path}, line {line}: {len(row)} cells in a table of {len(self.columns)} "
             "columns; give each column one cell, with quotes around any that holds the separator"
         )
-
-
-def in_chunks(
-    path: Path, numbered: Iterator[tuple[int, list[str]]], columns: Iterable[Column]
-) -> Iterator[Chunk]:
-    """Rows, each with its line, as chunks of `columns`."""
-    indices = {column.index for column in columns}
-    while batch := list(itertools.islice(numbered, CHUNK_ROWS)):
-        lines, rows = zip(*batch, strict=True)
-        yield Chunk(path, lines, {i: [row[i] for row in rows] for i in indices})
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -1,10 +1,11 @@
 """A table's times: numbers, clock times or dates, and the unit that they show."""
 
+import contextlib
 import functools
 import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from typing import Literal
 
 import numpy as np
@@ -19,7 +20,6 @@ DateOrder = Literal["day-first", "month-first"]
 DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}")
 
 _DAY_S = 86_400
-_EPOCH = date(1970, 1, 1)
 # A count this large is time since 1970, in the unit beside it.
 _EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e9, "s"))
 # The factor that makes each YYYYMMDDHHMMSS or HHMMSS, and the range of its values.
@@ -30,14 +30,13 @@ _DIGITS = {
     "HHMMSS": (1, 0, 24e4),
     "HHMMSSmmm": (1e-3, 0, 24e7),
 }
-_CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
-_SUMO_DAYS = re.compile(r"(\d+):(\d\d:\d\d:.*)")
+# SUMO writes the days before the hours.
+_CLOCK = re.compile(r"(?:(?:(\d+):)?(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 _STAMP = re.compile(
     r"(?:(.+?)[T ,]+)??(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([AP]M)?"
     r"\s*(Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
-_DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _DATE_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y%m%d")
 
 
@@ -60,7 +59,7 @@ class Clock:
 
 
 class TimeReader:
-    """Collects a time column chunk by chunk: its unit and date order need all of it.
+    """Reads a time column chunk by chunk. Its unit and date order need all of it.
 
     `dates` is a second column that holds the day, when `column` holds the clock time alone.
     """
@@ -69,24 +68,17 @@ class TimeReader:
         self, table: Table, column: Column, numbers: NumberReader, dates: Column | None = None
     ) -> None:
         self._path, self._column, self._numbers = table.path, column, numbers
-        cells = [row[column.index].strip() for row in table.sample]
+        cells = table.cells(column)
         texts = sum(":" in cell or bool(DATE.fullmatch(cell)) for cell in cells)
         self.is_text = 2 * texts > sum(map(bool, cells))
         clock_alone = self.is_text and any(re.match(r"\d\d?:", cell) for cell in cells)
         self._dates = dates if clock_alone else None
         self._kind = ""
-        self._parts: list[FloatArray] = []
 
-    @property
-    def columns(self) -> list[Column]:
-        """The columns that `add` needs in its chunks."""
-        return [self._column, *([self._dates] if self._dates else [])]
-
-    def add(self, chunk: Chunk) -> None:
-        """Read the next rows."""
+    def read(self, chunk: Chunk) -> FloatArray:
+        """Numbers as they stand, or for text the seconds with the day and with the month first."""
         if not self.is_text:
-            self._parts.append(self._numbers.read(chunk, self._column))
-            return
+            return self._numbers.read(chunk, self._column)
         cells = chunk.cells[self._column.index]
         if self._dates:
             days = chunk.cells[self._dates.index]
@@ -105,11 +97,12 @@ class TimeReader:
                     row, self._column, f"is {kind}, after {self._kind}; write all times alike"
                 )
             readings.append((day_first_s, month_first_s))
-        self._parts.append(np.array(readings))
+        return np.array(readings)
 
-    def clock(self, unit_s: float | None, order: DateOrder | None, order_cure: str) -> Clock:
-        """All the rows that were added. `unit_s`, if given, is the unit of plain numbers."""
-        values, self._parts = np.concatenate(self._parts), []
+    def clock(
+        self, values: FloatArray, unit_s: float | None, order: DateOrder | None, order_cure: str
+    ) -> Clock:
+        """The times in all that was read. `unit_s`, if given, is the unit of plain numbers."""
         if self.is_text:
             values = self._settle_order(values, order, order_cure) if self._kind else values[:, 0]
             return Clock(self._column, values, 1.0, True, self._kind != "a clock time")
@@ -172,12 +165,10 @@ def _read_text(text: str) -> tuple[str, float, float]:
     """The kind of time, and its seconds if the day comes first and if the month does."""
     if text.lower() in MISSING:
         return "", math.nan, math.nan
-    days = _SUMO_DAYS.fullmatch(text)
-    if clock := _CLOCK.fullmatch(days[2] if days else text):
-        if clock[1] is None and clock[3].isdigit():
+    if clock := _CLOCK.fullmatch(text):
+        if clock[2] is None and clock[4].isdigit():
             raise ValueError("hours and minutes, or minutes and seconds")
-        time_s = 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-        time_s += _DAY_S * int(days[1]) if days else 0
+        time_s = _DAY_S * int(clock[1] or 0) + _seconds(*clock.groups("0")[1:])
         return "a clock time", time_s, time_s
     try:
         moment = datetime.fromisoformat(text)
@@ -193,13 +184,17 @@ def _read_spelt(text: str) -> tuple[str, float, float]:
         return (_date_kind(False), *_midnights_s(text))
     day, hours, minutes, seconds, half, utc, sign, zone_hours, zone_minutes = stamp.groups()
     hour = int(hours) % 12 + 12 * (half.upper() == "PM") if half else int(hours)
-    time_s = 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
+    time_s = _seconds(hour, minutes, seconds)
     if sign:
-        time_s -= int(f"{sign}1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
+        time_s -= int(f"{sign}1") * _seconds(zone_hours, zone_minutes)
     if day is None:
         return "a clock time", time_s, time_s
     day_first_s, month_first_s = _midnights_s(day)
     return _date_kind(bool(utc or sign)), day_first_s + time_s, month_first_s + time_s
+
+
+def _seconds(hours: int | str, minutes: str | None, seconds: str | None = None) -> float:
+    return 3600 * int(hours) + 60 * int(minutes or 0) + float((seconds or "0").replace(",", "."))
 
 
 def _date_kind(zoned: bool) -> str:
@@ -208,24 +203,19 @@ def _date_kind(zoned: bool) -> str:
 
 @functools.lru_cache(maxsize=1024)
 def _midnights_s(text: str) -> tuple[float, float]:
-    if numeric := _DAY_AND_MONTH.fullmatch(text):
-        first, mark, second, year = numeric.groups()
-        layout = "%d %m %Y" if len(year) == 4 else "%d %m %y"
-        day_first_s = _midnight_s(f"{first} {second} {year}", layout)
-        # No country writes the month first with dots.
-        swapped = f"{first} {second}" if mark == "." else f"{second} {first}"
-        readings = day_first_s, _midnight_s(f"{swapped} {year}", layout)
-    else:
-        words = " ".join(re.findall(r"[^\W_]+", text))
-        tried = (_midnight_s(words, layout) for layout in _DATE_FORMATS)
-        readings = (next((s for s in tried if not math.isnan(s)), math.nan),) * 2
-    if all(map(math.isnan, readings)):
+    words = " ".join(re.findall(r"[^\W_]+", text))
+    # No country writes the month first with dots.
+    day_first_s, month_first_s = (
+        _midnight_s(words, f"{order} %Y", f"{order} %y", *_DATE_FORMATS)
+        for order in ("%d %m", "%d %m" if "." in text else "%m %d")
+    )
+    if math.isnan(day_first_s) and math.isnan(month_first_s):
         raise ValueError("not a date")
-    return readings
+    return day_first_s, month_first_s
 
 
-def _midnight_s(text: str, layout: str) -> float:
-    try:
-        return _DAY_S * (datetime.strptime(text, layout).date() - _EPOCH).days
-    except ValueError:
-        return math.nan
+def _midnight_s(text: str, *layouts: str) -> float:
+    for layout in layouts:
+        with contextlib.suppress(ValueError):
+            return datetime.strptime(text, layout).replace(tzinfo=UTC).timestamp()
+    return math.nan

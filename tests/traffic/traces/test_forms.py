@@ -12,6 +12,7 @@ from uavmec_gym.errors import UavMecError
 from uavmec_gym.traffic.traces import read_trace
 
 BINARY_FORMS = ("parquet", "sumo-gzip")
+ONE_STEP = '<fcd-export>\n<timestep time="0">{}</timestep></fcd-export>'
 
 
 def test_one_pattern_in_any_form_gives_the_same_episodes(traces, form):
@@ -61,6 +62,19 @@ def test_people_and_empty_steps_are_counted_as_skipped(traces):
         "a person or a container, not a vehicle": 2,
     }
     assert sum(traces.read(traces.written("sumo-xml")).skipped.values()) == 41
+
+
+def test_sumo_xml_counts_the_rows_that_lack_a_value_as_a_table_does(traces):
+    faulty = [
+        '<timestep time="41"><vehicle id="flow.1" x="nan" y="1"/>',
+        '<vehicle id="" x="1" y="1"/></timestep>',
+        '<vehicle id="flow.2" x="1" y="1"/></fcd-export>',
+    ]
+    text = traces.written("sumo-xml").replace("</fcd-export>", "\n".join(faulty))
+    trace, last = traces.read(text), text.count("\n")
+    traces.assert_pattern(trace)
+    for line, what in enumerate(("position", "id", "time"), last - 2):
+        assert trace.skipped[f"no {what} (first in row {line})"] == 1
 
 
 def test_highd_takes_its_frame_rate_from_the_meta_file(traces):
@@ -161,7 +175,8 @@ def test_ns2_nodes_stop_on_arrival_turn_when_told_and_jump(traces):
         ("<routes/>", "fcd-output"),
         ("<fcd-export/>", "no vehicle"),
         ('<fcd-export>\n<timestep time="0"><vehicle id="a" y="1"/>', "line 2.*'x'"),
-        ('<fcd-export><timestep time="0"><vehicle id="a" x="nan" y="1"/>', "not a number"),
+        (ONE_STEP.format('<vehicle id="a" x="east" y="1"/>'), "line 2.*not a number"),
+        (ONE_STEP.format('<vehicle id="a" x="inf" y="1"/>'), "line 2.*infinite"),
         ("<fcd-export>" + "<a>" * 100, "nest"),
         ('\n$ns_ at 1 "$node_(0) setdest 1 $y 3"', "line 2"),
         ("$node_(0) set X_ 1", "set both"),

@@ -4,15 +4,16 @@ import re
 
 import numpy as np
 
-from uavmec_gym.traffic.traces.samples import NOT_A_VEHICLE, BoolArray, IntArray, Samples
+from uavmec_gym.traffic.traces.samples import BoolArray, IntArray, Samples
 
+_NOT_A_VEHICLE = "a person or a container, not a vehicle"
 _OTHER = re.compile(
     r"\b(ped(estrian)?s?|persons?|people|human|walk(er|ing)?|child|skater|stroller|wheelchair|dog"
     r"|animal|(bi|tri)?cycl(e|ist)s?|biker?|rider|scooter|static|background|construction|barrier"
     r"|cone|bollard|sign|pole|tree|movable|obstacle|debris|misc|dont ?care|traffic light)\b"
 )
 _MOTOR = re.compile(r"\b(motor|car|truck|bus|van|construction vehicle|vehicle construction)\b")
-_SUMO_PERSON = re.compile(r"pedestrian.*|person|default_(ped|container)type")
+_SUMO_PERSON = re.compile(r"pedestrian.*|person|container|default_(ped|container)type")
 _WALKING_MPS = 2.5
 _LEAST_WALK_M = 3.0
 
@@ -58,7 +59,7 @@ def skip_other_classes(samples: Samples, kinds: dict[str, list[str]]) -> None:
 def _why_not(name: str, is_sumo: bool, classes: int) -> str:
     if is_sumo:
         # Its types are the user's own names, and its bicycles are vehicles in XML too.
-        return NOT_A_VEHICLE * bool(_SUMO_PERSON.fullmatch(name.lower()))
+        return _NOT_A_VEHICLE * bool(_SUMO_PERSON.fullmatch(name.lower()))
     words = " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
     is_other = _OTHER.search(words) or (words.endswith("unknown") and classes > 1)
     return f"{words:.40}, not a vehicle" if is_other and not _MOTOR.search(words) else ""
@@ -73,7 +74,7 @@ def _marked(samples: Samples, role: str, by_number: list[bool]) -> BoolArray:
 
 def skip_sumo_people(samples: Samples, types: IntArray | None) -> None:
     """SUMO's tables do not say which rows are people, but it gives those an edge and no lane."""
-    lane, edge = (samples.extra.pop(role, None) for role in ("lane", "edge"))
+    lane, edge = (samples.extra[r] >= 0 if r in samples.extra else None for r in ("lane", "edge"))
     if getattr(samples.settings, "classes", ("all",)):
         return
     if lane is not None and lane.any():
@@ -83,18 +84,16 @@ def skip_sumo_people(samples: Samples, types: IntArray | None) -> None:
     else:
         samples.extra["pace group"] = samples.vehicle if types is None else types + 1
         # A passenger is written right after the vehicle, at its position.
-        people = np.zeros(len(samples.vehicle), bool)
-        people[1:] = (np.diff(samples.time_s) == 0) & ~np.diff(samples.position, axis=0).any(axis=1)
-        people[1:] &= (np.diff(samples.vehicle) != 0) & (edge is None)
-    samples.skip(people, NOT_A_VEHICLE, lost=False)
+        same, step_s, step_m = samples.steps()
+        people = np.append(False, ~same & (step_s == 0) & (step_m == 0) & (edge is None))
+    samples.skip(people, _NOT_A_VEHICLE, lost=False)
 
 
 def skip_walkers(samples: Samples) -> None:
     """Where a SUMO table has no other sign, people are the types or ids that only ever walk."""
     if (group := samples.extra.get("pace group")) is None:
         return
-    step_s, step_m = np.diff(samples.time_s), np.hypot(*np.diff(samples.position, axis=0).T)
-    same = np.diff(samples.vehicle) == 0
+    same, step_s, step_m = samples.steps()
     # A longer step is a passenger's ride.
     same &= step_s < 1.5 * np.median(step_s[same])
     fast = np.bincount(group[1:], same & (step_m > _WALKING_MPS * step_s), group.max() + 1) > 0
@@ -105,4 +104,4 @@ def skip_walkers(samples: Samples) -> None:
             f"({len(np.unique(samples.vehicle[walks[group]]))}); to be sure, add lane to SUMO's "
             "--fcd-output.attributes, or keep them with traffic.classes=all"
         )
-        samples.skip(walks[group], NOT_A_VEHICLE, lost=False)
+        samples.skip(walks[group], _NOT_A_VEHICLE, lost=False)

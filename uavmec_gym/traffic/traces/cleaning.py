@@ -33,8 +33,7 @@ def clean(samples: Samples, traffic: Traffic) -> Trace:
     skip_walkers(samples)
     samples.extra.clear()
 
-    same = np.diff(samples.vehicle) == 0
-    step_s, step_m = np.diff(samples.time_s), np.hypot(*np.diff(samples.position, axis=0).T)
+    same, step_s, step_m = samples.steps()
     usual_s = float(np.median(step_s[same]))
     max_gap_s = traffic.max_gap_s or _fitted_gap_s(step_s[same], usual_s)
     max_gap_s = math.inf if samples.continuous else max_gap_s

@@ -14,13 +14,12 @@ Origin = Literal["median", "first"] | tuple[float, float]
 _EQUATORIAL_RADIUS_M = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 # The plane shortens a step by 0.3% at this distance from its origin.
-_MAX_RANGE_M = 500e3
+MAX_RANGE_M = 500e3
 # Over 200 m/s in degrees, and a standstill in metres.
 _MAX_DEGREES_PER_S = 0.002
 _MAX_DEGREES_PER_STEP = 0.2
 _MAX_MAGNITUDE = 1e10
 _BLOCK_ROWS = 100_000
-_ORDERS = ("lon-lat", "lat-lon", "xy")
 
 
 def locate(samples: Samples, origin: Origin = "median") -> tuple[float, float] | None:
@@ -31,10 +30,9 @@ def locate(samples: Samples, origin: Origin = "median") -> tuple[float, float] |
     samples.take(np.lexsort((samples.time_s, samples.vehicle)))
     samples.time_s = np.round(samples.time_s - samples.time_s.min(), 6)
     if max(samples.time_s.max(), np.abs(samples.position).max()) > _MAX_MAGNITUDE:
-        advice = samples.settings.advice
         raise samples.refuse(
             f"a time or position is beyond {_MAX_MAGNITUDE:g} s or m; remove that row, or name "
-            f"the units, as in {advice('time_unit', 'ns')} or {advice('length_unit', 'mm')}"
+            "the units, as in traffic.time_unit=ns or traffic.length_unit=mm"
         )
     coordinates = samples.coordinates or _infer_coordinates(samples)
     assumed = coordinates == "xy" and not (samples.coordinates or samples.is_sumo)
@@ -48,9 +46,8 @@ def _infer_coordinates(samples: Samples) -> Coordinates:
     largest = np.abs(samples.position).max(axis=0)
     if largest.max() > 180 or largest.min() > 90:
         return "xy"
-    step_s = np.diff(samples.time_s)
-    step = np.hypot(*np.diff(samples.position, axis=0).T)
-    moves = (np.diff(samples.vehicle) == 0) & (step_s > 0) & (step > 0)
+    same, step_s, step = samples.steps()
+    moves = same & (step_s > 0) & (step > 0)
     is_slow = moves.any() and np.median(step[moves] / step_s[moves]) <= _MAX_DEGREES_PER_S
     is_named = "x" in samples.columns and samples.columns["x"].unit == "deg"
     if not is_named and not (is_slow and np.median(step[moves]) <= _MAX_DEGREES_PER_STEP):
@@ -60,10 +57,10 @@ def _infer_coordinates(samples: Samples) -> Coordinates:
     if largest[1] > 90:
         return "lat-lon"
     first, second = samples.position[0]
-    lon_lat, lat_lon, xy = (samples.settings.advice("coordinates", c) for c in _ORDERS)
     raise samples.refuse(
         f"positions such as ({first:g}, {second:g}) look like degrees, and either could be the "
-        f"latitude; set {lon_lat} or {lat_lon}, or {xy} if they are not degrees"
+        "latitude; set traffic.coordinates=lon-lat or traffic.coordinates=lat-lon, or "
+        "traffic.coordinates=xy if they are not degrees"
     )
 
 
@@ -74,12 +71,12 @@ def _project(samples: Samples, origin: Origin) -> tuple[float, float]:
     outside = np.asarray((np.abs(samples.position) > [360, 90]).any(axis=1))
     if outside.mean() > 0.5:
         longitude, latitude = samples.position[outside.argmax()]
-        advice, x, y = samples.settings.advice, samples.columns.get("x"), samples.columns.get("y")
-        cure = f"if they are metres, set {advice('coordinates', 'xy')}"
+        cure = "if they are metres, set traffic.coordinates=xy"
         if abs(longitude) <= 90 and abs(latitude) <= 360:
-            swap = [advice("coordinates", _ORDERS[samples.coordinates == "lon-lat"])]
-            swap += [advice(f"columns.{a}", c.choice) for a, c in (("x", x), ("y", y)) if c]
-            cure += f"; if they are swapped, set {' and '.join(swap)}"
+            other = "lat-lon" if samples.coordinates == "lon-lat" else "lon-lat"
+            cure += f"; if they are swapped, set traffic.coordinates={other}"
+            for axis in "xy" if samples.columns else "":
+                cure += f" and traffic.columns.{axis}={samples.columns[axis].choice}"
         else:
             cure += f"; if they are degrees times a power of ten, or with minutes, {WAY_IN}"
         raise samples.refuse(
@@ -93,7 +90,7 @@ def _project(samples: Samples, origin: Origin) -> tuple[float, float]:
     if isinstance(origin, tuple):
         origin_deg = np.array(origin)
     elif origin == "first":
-        near = np.linalg.norm(east_north_up_m(samples.position, origin_deg), axis=1) <= _MAX_RANGE_M
+        near = np.linalg.norm(east_north_up_m(samples.position, origin_deg), axis=1) <= MAX_RANGE_M
         origin_deg = samples.position[near.argmax()].copy()
     # This part of the Atlantic has no road. Simulators put theirs at (0, 0).
     if np.abs(origin_deg).max() > 0.1 and (np.abs(origin_deg) <= [np.pi, np.pi / 2]).all():
@@ -106,9 +103,11 @@ def _project(samples: Samples, origin: Origin) -> tuple[float, float]:
         rows = slice(start, start + _BLOCK_ROWS)
         local_m = east_north_up_m(samples.position[rows], origin_deg)
         samples.position[rows] = local_m[:, :2]
-        far[rows] = np.linalg.norm(local_m, axis=1) > _MAX_RANGE_M
-    samples.skip(far, f"over {_MAX_RANGE_M / 1e3:g} km from the median position")
-    return float(origin_deg[0]), float(origin_deg[1])
+        far[rows] = np.linalg.norm(local_m, axis=1) > MAX_RANGE_M
+    samples.skip(far, f"over {MAX_RANGE_M / 1e3:g} km from the median position")
+    lon, lat = origin_deg.tolist()
+    samples.read_as["origin"] = f"longitude {lon:.6f}, latitude {lat:.6f}; x east, y north"
+    return lon, lat
 
 
 def east_north_up_m(lon_lat_deg: FloatArray, origin_deg: FloatArray) -> FloatArray:

@@ -4,107 +4,102 @@ import math
 import re
 from array import array
 from collections import Counter
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.files.columns import METRES_PER, SECONDS_PER
 from uavmec_gym.files.decoding import open_text
-from uavmec_gym.scenario.traffic_settings import ReadSettings
-from uavmec_gym.traffic.traces.samples import IntArray, Labels, Samples
+from uavmec_gym.scenario.traffic_settings import PathOptions, ReadSettings
+from uavmec_gym.traffic.traces.samples import WAY_IN, IntArray, Samples
 from uavmec_gym.types import FloatArray
 
 SIGNATURE = re.compile(r"^[ \t]*\$.*(?:setdest|set[ \t]+[XY]_)", re.IGNORECASE | re.MULTILINE)
 
+# No number that matches is infinite.
+_NUMBER = r"([-+]?(?:\d{1,30}(?:\.\d*)?|\.\d+)(?:e-\d+|e\+?0*\d\d?)?)"
+_WHEN = rf"""\$\w+\s+at\s+{_NUMBER}\s+["{{]?\s*"""
+# x, y, perhaps an altitude, and a speed that is not negative.
+_DEST = rf"dest\s+{_NUMBER}\s+{_NUMBER}(?:\s+{_NUMBER})??\s+(?!-[0.]*[1-9]){_NUMBER}"
 _COMMAND = re.compile(
-    r"""\s*(?:\$\w+\s+at\s+(\S+)\s+["{]?\s*)?\\?\$(\S+)\s+set(dest|\s+[xyz]_)\s([^"};#]*)"""
-    r"""["}]?\s*(?:[;#].*)?\s*"""
+    rf"""\s*(?:{_WHEN})?\\?\$(\S+)\s+set(?:{_DEST}|\s+([xyz])_\s+{_NUMBER})[\s"}}]*(?:[;#].*\s*)?"""
 )
 _MAX_SAMPLING_STEP_S = 2.0
 _JUMP_S = 1e-3
 
 
-@dataclass
-class _Script:
-    """`moves` holds (time, x, y, speed) for each entry of `nodes`; a jump's speed is infinite."""
-
-    nodes: "array[int]" = field(default_factory=lambda: array("i"))
-    moves: "array[float]" = field(default_factory=lambda: array("d"))
-    starts: dict[int, list[float]] = field(default_factory=dict)
-    skipped: Counter[str] = field(default_factory=Counter)
-
-
 def read_ns2(path: Path, settings: ReadSettings) -> Samples:
     """Each node's way, from its first command to the end of its last."""
-    labels = Labels()
-    script = _parse(path, labels)
-    node, moves = np.frombuffer(script.nodes, np.int32), np.frombuffer(script.moves).reshape(-1, 4)
-    order = np.lexsort((-moves[:, 3], moves[:, 0], node))
-    node, moves = node[order], moves[order]
-    starts, skipped = script.starts, script.skipped
-    del script, order
-    if idle := len(starts.keys() - set(np.unique(node).tolist())):
-        skipped["a node that never moves"] += idle
-    commands = not _are_samples(node, moves, starts)
-    node, points = _follow(node, moves, starts) if commands else (node, moves)
+    script = _Script(path)
+    node, moves = script.take_moves()
+    if idle := len(script.starts.keys() - set(np.unique(node).tolist())):
+        script.skipped["a node that never moves"] += idle
+    commands = not _are_samples(node, moves, script.starts)
+    node, points = _follow(node, moves, script.starts) if commands else (node, moves)
     form = f"ns-2 mobility (setdest as {'commands' if commands else 'position samples'})"
-    samples = Samples(path, settings, form, points[:, 0], node, points[:, 1:3], skipped=skipped)
-    samples.continuous, samples.names = commands, list(labels.names)
+    samples = Samples(path, settings, form, points[:, 0], node, points[:, 1:3])
+    samples.continuous, samples.names, samples.skipped = commands, [*script.names], script.skipped
+    samples.coordinates = settings.coordinates or ("xy" if settings.length_unit else None)
+    if settings.length_unit and samples.coordinates == "xy":
+        samples.unit_m = METRES_PER[settings.length_unit]
+        samples.position *= samples.unit_m
+    samples.unit_s = SECONDS_PER[settings.time_unit or "s"]
+    samples.time_s *= samples.unit_s
+    if script.has_altitudes and isinstance(settings, PathOptions):
+        samples.warnings.append(f"ns-2's altitudes are not read; to fly at them, {WAY_IN}")
     return samples
 
 
-def _parse(path: Path, labels: Labels) -> _Script:
-    script = _Script()
-    half_set: dict[tuple[int, float], list[float]] = {}
-    with open_text(path) as stream:
-        for number, line in enumerate(stream.lines(), 1):
-            command = _COMMAND.fullmatch(line.lower())
-            if not command and not SIGNATURE.match(line):
-                if line.strip() and not line.lstrip().startswith("#"):
-                    script.skipped["not a command that moves a node"] += 1
-                continue
-            try:
-                if not command:
-                    raise ValueError
-                _add(script, half_set, labels[command[2]], command[1], command[3], command[4])
-            except ValueError:
-                raise UavMecError(
-                    f"{path}, line {number}: cannot read {line.strip()[:80]!r}; expected "
-                    '$ns_ at T "$node_(i) setdest X Y SPEED" or $node_(i) set X_ X, with numbers'
-                ) from None
-    if half_set or any(math.isnan(x + y) for x, y in script.starts.values()):
-        raise UavMecError(f"{path} sets a node's X_ or Y_ without the other; set both")
-    return script
+class _Script:
+    """The commands in a file. A move is (time, x, y, speed), and a jump's speed is infinite."""
 
+    def __init__(self, path: Path) -> None:
+        self.names: dict[str, int] = {}
+        self.starts: dict[int, list[float]] = {}
+        self.skipped: Counter[str] = Counter()
+        self.has_altitudes = False
+        self._nodes, self._moves = array("i"), array("d")
+        self._half_set: dict[tuple[int, float], list[float]] = {}
+        with open_text(path) as stream:
+            for number, line in enumerate(stream.lines(), 1):
+                if command := _COMMAND.fullmatch(line.lower()):
+                    self._add(command)
+                elif SIGNATURE.match(line):
+                    raise UavMecError(
+                        f"{path}, line {number}: cannot read {line.strip()[:80]!r}; expected $ns_ "
+                        'at T "$node_(i) setdest X Y SPEED" or $node_(i) set X_ X, with numbers'
+                    )
+                elif line.strip() and not line.lstrip().startswith("#"):
+                    self.skipped["not a command that moves a node"] += 1
+        if self._half_set or any(math.isnan(x + y) for x, y in self.starts.values()):
+            raise UavMecError(f"{path} sets a node's X_ or Y_ without the other; set both")
 
-def _add(
-    script: _Script,
-    half_set: dict[tuple[int, float], list[float]],
-    node: int,
-    when: str | None,
-    verb: str,
-    arguments: str,
-) -> None:
-    time_s, values = float(when or 0), list(map(float, arguments.split()))
-    if not math.isfinite(time_s + sum(values)):
-        raise ValueError
-    if verb == "dest":
-        # A fourth number is an altitude, between y and the speed.
-        if len(values) not in (3, 4) or values[-1] < 0:
-            raise ValueError
-        script.nodes.append(node)
-        script.moves.extend((time_s, values[0], values[1], values[-1]))
-    elif (axis := "xyz".index(verb[-2])) < 2:
-        unset = [math.nan, math.nan]
-        if when is None:
-            (script.starts.setdefault(node, unset)[axis],) = values
-            return
-        place = half_set.setdefault((node, time_s), unset)
-        (place[axis],) = values
-        if not math.isnan(sum(place)):
-            script.nodes.append(node)
-            script.moves.extend((time_s, *half_set.pop((node, time_s)), math.inf))
+    def _add(self, command: re.Match[str]) -> None:
+        when, name, x, y, z, speed, axis, value = command.groups()
+        node, time_s = self.names.setdefault(name, len(self.names)), float(when or 0)
+        self.has_altitudes |= float(value if axis == "z" else z or 0) != 0
+        if speed:
+            self._nodes.append(node)
+            self._moves.extend((time_s, float(x), float(y), float(speed)))
+        elif axis != "z" and when is None:
+            self.starts.setdefault(node, [math.nan, math.nan])[axis == "y"] = float(value)
+        elif axis != "z":
+            place = self._half_set.setdefault((node, time_s), [math.nan, math.nan])
+            place[axis == "y"] = float(value)
+            if not math.isnan(sum(place)):
+                self._nodes.append(node)
+                self._moves.extend((time_s, *self._half_set.pop((node, time_s)), math.inf))
+
+    def take_moves(self) -> tuple[IntArray, FloatArray]:
+        """The node of each move, and the moves, by node and time. The script lets go of them."""
+        node, moves = (
+            np.frombuffer(self._nodes, np.int32),
+            np.frombuffer(self._moves).reshape(-1, 4),
+        )
+        del self._nodes, self._moves
+        order = np.lexsort((-moves[:, 3], moves[:, 0], node))
+        return node[order], moves[order]
 
 
 def _are_samples(node: IntArray, moves: FloatArray, starts: dict[int, list[float]]) -> bool:

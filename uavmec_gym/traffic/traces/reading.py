@@ -8,7 +8,6 @@ from pathlib import Path
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files import parquet
-from uavmec_gym.files.columns import METRES_PER, SECONDS_PER
 from uavmec_gym.files.decoding import open_text, read_bytes
 from uavmec_gym.files.folder import FolderTable, files_in
 from uavmec_gym.files.table import Table, TextTable
@@ -19,7 +18,7 @@ from uavmec_gym.traffic.traces.layouts import known_keys
 from uavmec_gym.traffic.traces.samples import WAY_IN, Samples
 from uavmec_gym.traffic.traces.tabular import read_table
 from uavmec_gym.traffic.traces.trace import Trace
-from uavmec_gym.traffic.traces.xml_forms import GpxTable, read_sumo_xml
+from uavmec_gym.traffic.traces.xml_forms import XmlTable
 
 _HEAD_CHARACTERS = 65_536
 _CACHED_TRACES = 4
@@ -76,22 +75,9 @@ def read_samples(path: Path, settings: ReadSettings) -> Samples:
     if path.is_dir():
         files = [file for file in files_in(path) if not side_files.is_one(file)]
         return read_table(FolderTable(path, files, open_table), settings)
-    head = _head(path)
-    if head.startswith("<") and not _GPX.search(head):
-        samples = read_sumo_xml(path, settings)
-    elif ns2.SIGNATURE.search(head):
-        samples = ns2.read_ns2(path, settings)
-    else:
-        return read_table(open_table(path), settings)
-    # These forms have no columns to name their units.
-    samples.coordinates = settings.coordinates or ("xy" if settings.length_unit else None)
-    if settings.length_unit and samples.coordinates == "xy":
-        samples.unit_m = METRES_PER[settings.length_unit]
-        samples.position = samples.position * samples.unit_m
-    if settings.time_unit:
-        samples.unit_s = SECONDS_PER[settings.time_unit]
-        samples.time_s = samples.time_s * samples.unit_s
-    return samples
+    if ns2.SIGNATURE.search(head := _head(path)) and not head.startswith("<"):
+        return ns2.read_ns2(path, settings)
+    return read_table(open_table(path), settings)
 
 
 def _head(path: Path) -> str:
@@ -105,10 +91,10 @@ def _open_table(path: Path, keys: set[str]) -> Table:
     head = _head(path)
     if head == parquet.MAGIC.decode():
         return parquet.ParquetTable(path)
-    if head.startswith("<") and _GPX.search(head):
-        return GpxTable(path)
-    if head.startswith("<") or ns2.SIGNATURE.search(head):
-        raise UavMecError(f"{path} is XML or ns-2, which is not read from a folder; name one file")
+    if head.startswith("<"):
+        return XmlTable(path, is_gpx=bool(_GPX.search(head)))
+    if ns2.SIGNATURE.search(head):
+        raise UavMecError(f"{path} is ns-2, which is not read from a folder; name one file")
     for signature, form in _UNREAD_FORMS.items():
         if re.search(signature, head):
             raise UavMecError(f"{path} is in a form that is not read: {form} {WAY_IN}")

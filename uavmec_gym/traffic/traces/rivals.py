@@ -8,7 +8,7 @@ import numpy as np
 from uavmec_gym.files.columns import SECONDS_PER, Column
 from uavmec_gym.files.times import Clock
 from uavmec_gym.scenario.traffic_settings import PathOptions
-from uavmec_gym.traffic.traces.layouts import KEYS, is_id, is_sure_id
+from uavmec_gym.traffic.traces.layouts import KEYS, SURE_IDS
 from uavmec_gym.traffic.traces.samples import WAY_IN, IntArray, Samples
 
 _DAY_S, _HOUR_S = 86_400, 3600
@@ -30,11 +30,11 @@ def choose_id(samples: Samples, ids: dict[Column | None, IntArray]) -> Column | 
     if not fit:
         return next(iter(ids))
     (first, ours), *others = fit.items()
-    doubts = [] if first is None or is_id(first) else list(fit)
+    doubts = [] if first is None or first.key in KEYS["id"] else list(fit)
     for other, theirs in others:
         both = (ours.next_row >= 0) & (theirs.next_row >= 0)
         differs = np.mean(ours.next_row != theirs.next_row, where=both) if both.any() else 0
-        are_peers = first and other and not is_sure_id(first) and is_id(other)
+        are_peers = first and other and first.key not in SURE_IDS and other.key in KEYS["id"]
         if are_peers:
             wins = differs > 0.1 and theirs.roughness <= 2 * ours.roughness + 1e-9
         else:
@@ -44,7 +44,7 @@ def choose_id(samples: Samples, ids: dict[Column | None, IntArray]) -> Column | 
             return other
         doubts = doubts or [other, first] * bool(wins)
     if doubts:
-        cures = (samples.settings.advice("columns.id", c.choice if c else "false") for c in doubts)
+        cures = (f"traffic.columns.id={c.choice if c else 'false'}" for c in doubts)
         raise samples.refuse(
             f"it is not clear which column names the vehicle; set {' or '.join(cures)}"
         )
@@ -85,8 +85,8 @@ def choose_clock(samples: Samples, clock: Clock, other: Clock) -> Clock:
             values = clock.values * (clock.unit_s or 1) + other.values * (other.unit_s or 1)
             return Clock(clock.column, values, 1.0, is_text=clock.is_text, is_dated=True)
 
-    advice = samples.settings.advice
-    keep = advice("columns.time", clock.column.choice)
+    keep, switch = (f"traffic.columns.time={c.column.choice}" for c in (clock, other))
+    both = f"{clock.column.title} and {other.column.title}"
     # From tick to tick of the coarser one, two clocks of one motion keep in step.
     ticks = [np.flatnonzero(same & (np.diff(values) != 0)) + 1 for values in (ours, theirs)]
     is_finer = len(ticks[1]) > 1.5 * len(ticks[0])
@@ -96,11 +96,9 @@ def choose_clock(samples: Samples, clock: Clock, other: Clock) -> Clock:
     slopes = steps / np.diff(theirs[rows])[usable]
     slope = float(np.median(slopes)) if slopes.size else 0.0
     if slope <= 0 or np.mean(np.abs(slopes / slope - 1) < 0.25) < 0.7:
-        if clock.is_dated and other.is_dated and other.column.key not in KEYS["date"]:
-            samples.warnings += [
-                f"{clock.column.title} and {other.column.title} do not keep in step; set {keep} "
-                f"(as now) or {advice('columns.time', other.column.choice)}"
-            ] * (slopes.size >= _LEAST_STEPS and samples.settings.columns.time is None)
+        are_peers = clock.is_dated and other.is_dated and other.column.key not in KEYS["date"]
+        if are_peers and slopes.size >= _LEAST_STEPS and samples.settings.columns.time is None:
+            samples.warnings.append(f"{both} do not keep in step; set {keep} (as now) or {switch}")
         return clock
     if other.unit_s or other.is_dated:
         clock = _with_unit(samples, clock, other, (other.unit_s or 1) / slope)
@@ -120,12 +118,9 @@ def choose_clock(samples: Samples, clock: Clock, other: Clock) -> Clock:
             f"second was taken as the clock; set {keep} if that is wrong"
         )
         return other
-    rate = f" and {advice('frame_rate_hz', f'{1 / (other.unit_s or 1):g}')}"
-    rate *= not other.is_text and not other.column.unit
-    raise samples.refuse(
-        f"{clock.column.title} and {other.column.title} disagree on when the vehicles start; set "
-        f"{keep}, or {advice('columns.time', other.column.choice)}{rate}"
-    )
+    if not other.is_text and not other.column.unit:
+        switch += f" and traffic.frame_rate_hz={1 / (other.unit_s or 1):g}"
+    raise samples.refuse(f"{both} disagree on when the vehicles start; set {keep}, or {switch}")
 
 
 def _with_unit(samples: Samples, clock: Clock, other: Clock, measured_s: float) -> Clock:

@@ -1,8 +1,6 @@
 """What every reader returns: the rows of a file, in the file's order."""
 
-import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +16,6 @@ from uavmec_gym.types import FloatArray
 IntArray = NDArray[np.int32]
 BoolArray = NDArray[np.bool_]
 
-NOT_A_VEHICLE = "a person or a container, not a vehicle"
 WAY_IN = "load it in Python, and save it with uavmec_gym.write_trace (see docs/traces.md)"
 
 
@@ -35,7 +32,7 @@ class Samples:
         is_sumo: positions are then metres, or longitude and latitude in that order.
         continuous: the vehicles are known to move straight between samples, however far apart.
         unit_s, unit_m: the units that were applied. `unit_s` is None for times in text.
-        columns: a table's x, y, z and speed, and any column that hints at feet.
+        columns: a table's columns by role, and under `feet` any that hints at that unit.
         unused: its columns that have no role.
         extra: (n,) arrays that follow the rows: z, speed, line, and SUMO's walker groups.
         names: the id of each number in `vehicle`.
@@ -70,6 +67,11 @@ class Samples:
         used = "; ".join(f"{role}: {self.read_as[role]}" for role in roles)
         return UavMecError(f"{self.path}: {problem}" + f". It was read with {used}" * bool(used))
 
+    def steps(self) -> tuple[BoolArray, FloatArray, FloatArray]:
+        """From each row to the next: whether the vehicle is the same, the time, and the length."""
+        length = np.hypot(*np.diff(self.position, axis=0).T)
+        return np.diff(self.vehicle) == 0, np.diff(self.time_s), length
+
     def take(self, rows: BoolArray | NDArray[np.intp]) -> None:
         """Keep these rows, in this order. In place, so that one array at a time is doubled."""
         self.time_s = self.time_s[rows]
@@ -95,21 +97,3 @@ class Samples:
     def skipped_text(self) -> str:
         """`skipped`, for a message."""
         return "; ".join(f"{count:,} × {reason}" for reason, count in self.skipped.items())
-
-
-class Labels(dict[str, int]):
-    """Numbers each text as it is first seen; one that is among `missing` is -1."""
-
-    def __init__(self, missing: Collection[str] = ("",)) -> None:
-        self._missing = missing
-        self.names: dict[str, int] = {}
-
-    def __missing__(self, text: str) -> int:
-        name = unicodedata.normalize("NFKC", text).strip()
-        is_missing = name.lower() in self._missing
-        self[text] = -1 if is_missing else self.names.setdefault(name, len(self.names))
-        return self[text]
-
-    def of(self, texts: Iterable[str]) -> IntArray:
-        """The number of each text."""
-        return np.fromiter(map(self.__getitem__, texts), np.int32)

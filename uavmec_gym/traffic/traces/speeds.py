@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uavmec_gym.files.columns import METRES_PER, MPS_PER, SECONDS_PER
+from uavmec_gym.files.columns import METRES_PER, MPS_PER, SECONDS_PER, Column
 from uavmec_gym.scenario.traffic_settings import PathOptions
 from uavmec_gym.traffic.traces.samples import WAY_IN, Samples
 
@@ -18,8 +18,8 @@ _LONGEST_HOLD_S = 1.1
 
 def skip_held_positions(samples: Samples) -> None:
     """A logger that writes faster than its receiver repeats each position, which is no halt."""
-    step_s, same = np.diff(samples.time_s), np.diff(samples.vehicle) == 0
-    held = same & ~np.diff(samples.position, axis=0).any(axis=1) & (step_s > 0)
+    same, step_s, step_m = samples.steps()
+    held = same & (step_m == 0) & (step_s > 0)
     moves = np.flatnonzero(same & ~held)[:-1]
     if len(moves) < _LEAST_FIXES or held[moves + 1].mean() < 0.8 or np.median(step_s[held]) > 0.5:
         return
@@ -31,14 +31,14 @@ def skip_held_positions(samples: Samples) -> None:
 
 def check_speeds(samples: Samples) -> None:
     """Refuse speeds that mean a wrong unit. A user who names the unit gets a warning at most."""
-    settings, advice = samples.settings, samples.settings.advice
+    settings = samples.settings
     if (hint := samples.columns.get("feet")) and samples.coordinates == "xy":
         raise samples.refuse(
             f"the positions name no unit, and {hint.title} suggests feet rather than metres; set "
-            f"{advice('length_unit', 'ft')} or {advice('length_unit', 'm')}"
+            "traffic.length_unit=ft or traffic.length_unit=m"
         )
-    step_s, step_m = np.diff(samples.time_s), np.hypot(*np.diff(samples.position, axis=0).T)
-    moves = (np.diff(samples.vehicle) == 0) & (step_m > 0) & (step_s > 0)
+    same, step_s, step_m = samples.steps()
+    moves = same & (step_m > 0) & (step_s > 0)
     if not moves.any():
         return
     speed_mps, is_sparse = step_m[moves] / step_s[moves], np.median(step_s[moves]) >= _SPARSE_STEP_S
@@ -54,7 +54,7 @@ def check_speeds(samples: Samples) -> None:
         ratio = None
     problem = f"as read, the usual speed is {median_mps:.3g} m/s"
     if ratio is not None:
-        problem += f", which is {ratio:.3g} times what {samples.columns['speed'].title} says"
+        problem += f", which is {ratio:.3g} times what {_speed_column(samples).title} says"
     vouched = (
         settings.time_unit or settings.frame_rate_hz or (settings.length_unit and not too_slow)
     )
@@ -77,23 +77,26 @@ def check_speeds(samples: Samples) -> None:
             "SUMO with --meso-interpolate-pos, or without --mesosim"
         )
     unit_s = samples.unit_s or 1
-    now = [advice("time_unit", name) for name, size_s in SECONDS_PER.items() if size_s == unit_s]
-    now.append(advice("frame_rate_hz", f"{1 / unit_s:g}"))
+    now = [f"traffic.time_unit={name}" for name, size_s in SECONDS_PER.items() if size_s == unit_s]
+    now.append(f"traffic.frame_rate_hz={1 / unit_s:g}")
     cures += [f"{now[0]} if that speed is right"] * (not jumps)
     cure = f"set {', or '.join(cures)}" if cures else f"check the columns, or {WAY_IN}"
     raise samples.refuse(f"{problem}, so a unit seems wrong; {cure}")
 
 
+def _speed_column(samples: Samples) -> Column:
+    return samples.columns.get("speed") or samples.columns["vx"]
+
+
 def _other_units(samples: Samples, ratio: float | None) -> list[tuple[str, float]]:
     """Settings that would change the speeds, each with its factor."""
-    advice, unit_s = samples.settings.advice, samples.unit_s
-    lengths, times = [], []
+    unit_s, lengths, times = samples.unit_s, [], []
     if samples.coordinates == "xy":
-        lengths += [(advice("length_unit", u), m / samples.unit_m) for u, m in METRES_PER.items()]
+        lengths += [(f"traffic.length_unit={u}", m / samples.unit_m) for u, m in METRES_PER.items()]
     if unit_s:
-        times += [(advice("time_unit", u), unit_s / s) for u, s in SECONDS_PER.items()]
+        times += [(f"traffic.time_unit={u}", unit_s / s) for u, s in SECONDS_PER.items()]
         if ratio and 4 < (rate_hz := 1 / (ratio * unit_s)) < 200:
-            times.append((advice("frame_rate_hz", round(rate_hz)), round(rate_hz) * unit_s))
+            times.append((f"traffic.frame_rate_hz={round(rate_hz)}", round(rate_hz) * unit_s))
     both = [(f"{a} and {b}", m * s) for a, m in lengths for b, s in times if ratio]
     return [(setting, factor) for setting, factor in lengths + times + both if factor != 1]
 
@@ -105,9 +108,8 @@ def _ratio_to_stated(samples: Samples, is_sparse: bool) -> tuple[float | None, f
     # Runs of several steps outlast the noise of the positions.
     steps = 1 if is_sparse else len(stated) // (samples.vehicle.max() + 1) // 4
     ends = np.arange(0, len(stated), np.clip(steps, 1, _MAX_STEPS_A_RUN))
-    step_s = np.diff(samples.time_s)
+    same, step_s, _ = samples.steps()
     step_m = (stated[1:] + stated[:-1]) / 2 * step_s
-    same = np.diff(samples.vehicle) == 0
     step_m[~same | (step_s > 3 * np.median(step_s[same]))] = np.nan
     stated_m = np.add.reduceat(step_m[: ends[-1]], ends[:-1])
     slower = np.minimum(stated[ends[:-1]], stated[ends[1:]])
@@ -116,7 +118,7 @@ def _ratio_to_stated(samples: Samples, is_sparse: bool) -> tuple[float | None, f
         return None, 0, 0
     # The faster half, since a standing vehicle's noise has no ratio to a speed near 0.
     runs &= slower >= np.median(slower[runs])
-    unit_mps = MPS_PER.get(samples.columns["speed"].unit)
+    unit_mps = MPS_PER.get(_speed_column(samples).unit)
     ratios = np.hypot(*np.diff(samples.position[ends], axis=0).T)[runs] / stated_m[runs]
     least, ratio, most = np.quantile(ratios / (unit_mps or 1), [0.25, 0.5, 0.75])
     # A straight line is shorter than the way, and a speed with no unit may be in km/h.

@@ -1,74 +1,51 @@
-"""The forms in XML: SUMO's floating car data, and GPX tracks."""
+"""The forms in XML, as tables: SUMO's floating car data, and GPX tracks."""
 
 import itertools
-import math
-from array import array
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from xml.parsers import expat
 
-import numpy as np
-
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.files.columns import Column, named_column
+from uavmec_gym.files.columns import named_column
 from uavmec_gym.files.decoding import open_text
-from uavmec_gym.files.table import SAMPLE_ROWS, Chunk, in_chunks
-from uavmec_gym.scenario.traffic_settings import ReadSettings
-from uavmec_gym.traffic.traces.samples import NOT_A_VEHICLE, WAY_IN, Labels, Samples
+from uavmec_gym.files.table import SAMPLE_ROWS, Row, Table
+from uavmec_gym.traffic.traces.forms import GPX, SUMO_XML
+from uavmec_gym.traffic.traces.samples import WAY_IN
 
-_BLOCK_CHARACTERS = 1 << 18
-_MAX_BLOCKS_WITHOUT_A_TAG = 16
+_BLOCK_CHARACTERS = 1 << 14
+_MAX_BLOCKS_WITHOUT_A_TAG = 256
 _MAX_DEPTH = 16
-_CLOCK_UNITS_S = (1, 60, 3600, 86_400)
-_GPX_NAMES = ("track", "time", "lon", "lat", "ele")
 
 
-def read_sumo_xml(path: Path, settings: ReadSettings) -> Samples:
-    """The `<vehicle>` rows of an `<fcd-export>`, streamed."""
-    reader = _Sumo(path)
-    for _ in reader.blocks():
-        pass
-    return Samples(
-        path,
-        settings,
-        "SUMO FCD (XML)",
-        np.frombuffer(reader.time_s),
-        np.frombuffer(reader.vehicle, np.int32),
-        np.frombuffer(reader.position).reshape(-1, 2),
-        is_sumo=True,
-        names=list(reader.labels.names),
-        skipped=reader.skipped,
-    )
+class XmlTable(Table):
+    """A row for each GPX track point, or for each vehicle or person in a SUMO time step."""
 
+    def __init__(self, path: Path, is_gpx: bool) -> None:
+        self._reader: type[_Reader] = _Gpx if is_gpx else _Sumo
+        self.path, self.form = path, self._reader.form
+        self.columns = [named_column(index, name) for index, name in enumerate(self._reader.names)]
+        self.sample = [row for _, row in itertools.islice(self._rows(), SAMPLE_ROWS)]
+        if not any(self.cells(self.columns[0])):
+            raise UavMecError(f"{path} has {self._reader.lack}")
 
-class GpxTable:
-    """The track points of a GPX file, as a table. Each `<trk>` is a vehicle."""
-
-    has_header = True
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.columns = [named_column(index, name) for index, name in enumerate(_GPX_NAMES)]
-        self.sample = [row for _, row in itertools.islice(_Gpx(path).rows(), SAMPLE_ROWS)]
-        if not any(row[1] for row in self.sample):
-            raise UavMecError(f"{path} has no <trkpt> with a <time>; export a recorded track")
-
-    def chunks(self, columns: Iterable[Column]) -> Iterator[Chunk]:
-        """Every point, in order."""
-        return in_chunks(self.path, _Gpx(self.path).rows(), columns)
+    def _rows(self) -> Iterator[Row]:
+        return self._reader(self.path).rows()
 
 
 class _Reader:
-    """Expat's handlers. They build no tree, so memory holds the samples alone."""
+    """Expat's handlers. They build no tree, so memory holds the rows of one block alone."""
+
+    form: str
+    names: tuple[str, ...]
+    lack: str
 
     def __init__(self, path: Path) -> None:
         self._path, self._tags, self._depth = path, 0, 0
+        self._done: list[Row] = []
         self._parser = expat.ParserCreate()
         self._parser.StartDoctypeDeclHandler = self._refuse_doctype
 
-    def blocks(self) -> Iterator[None]:
-        """Parse the file, and pause after each block."""
+    def rows(self) -> Iterator[Row]:
         with open_text(self._path) as stream:
             idle_blocks = 0
             # Blank lines above the declaration are harmless, though XML forbids them.
@@ -79,39 +56,38 @@ class _Reader:
                     self._parser.Parse(block, False)
                     idle_blocks = idle_blocks + 1 if self._tags == before else 0
                     if idle_blocks > _MAX_BLOCKS_WITHOUT_A_TAG:
-                        raise self.error("megabytes without a tag; expected SUMO FCD or GPX")
+                        raise self._error("megabytes without a tag; expected SUMO FCD or GPX")
                     stream.check_rows(self._tags)
-                    yield
-                    block = stream.text.read(_BLOCK_CHARACTERS)
+                    yield from self._done
+                    block, self._done = stream.text.read(_BLOCK_CHARACTERS), []
                 self._parser.Parse("", True)
-                yield
+                yield from self._done
             except expat.ExpatError as error:
                 cure = "correct that line" if block else "the file is cut short, so write it again"
                 problem = f"not valid XML ({expat.ErrorString(error.code)}); {cure}"
-                raise self.error(problem) from None
+                raise self._error(problem) from None
 
-    def error(self, problem: str) -> UavMecError:
+    def _error(self, problem: str) -> UavMecError:
         return UavMecError(f"{self._path}, line {self._parser.CurrentLineNumber}: {problem}")
 
     def _refuse_doctype(self, *_: object) -> None:
         # Entities can be declared nowhere else, and they can expand without bound or read files.
-        raise self.error("XML entities and DOCTYPE are refused; a trace needs none, so remove them")
+        raise self._error(
+            "XML entities and DOCTYPE are refused; a trace needs none, so remove them"
+        )
 
 
 class _Gpx(_Reader):
+    form, names = GPX, ("time", "track", "lon", "lat", "ele")
+    lack = "no <trkpt> with a <time>; export a recorded track"
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._rows: list[tuple[int, list[str]]] = []
         self._point: dict[str, str] = {}
         self._text: list[str] = []
         self._tracks = 0
         self._parser.StartElementHandler, self._parser.EndElementHandler = self._start, self._end
         self._parser.CharacterDataHandler = self._text.append
-
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        for _ in self.blocks():
-            yield from self._rows
-            self._rows.clear()
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._text.clear()
@@ -127,16 +103,17 @@ class _Gpx(_Reader):
         if tag in ("time", "ele"):
             self._point.setdefault(tag, "".join(self._text))
         elif tag == "trkpt":
-            cells = [self._point.get(name, "") for name in _GPX_NAMES]
-            self._rows.append((self._parser.CurrentLineNumber, cells))
+            cells = [self._point.get(name, "") for name in self.names]
+            self._done.append((self._parser.CurrentLineNumber, cells))
 
 
 class _Sumo(_Reader):
+    form, names = SUMO_XML, ("time (s)", "id", "x", "y", "z", "class")
+    lack = "no vehicle in a <timestep>; check that it is the right file"
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.time_s, self.position, self.vehicle = array("d"), array("d"), array("i")
-        self.skipped: Counter[str] = Counter()
-        self.labels, self._now_s = Labels(), math.nan
+        self._time = ""
         self._parser.StartElementHandler, self._parser.EndElementHandler = self._start, self._end
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -144,51 +121,28 @@ class _Sumo(_Reader):
         self._depth += 1
         tag = tag.lower()
         if self._depth == 1 and tag != "fcd-export":
-            raise self.error(
+            raise self._error(
                 f"<{tag}> is a form of XML that is not read. From SUMO, write floating car data "
                 f"with `sumo --fcd-output FILE`; otherwise {WAY_IN}"
             )
         if self._depth > _MAX_DEPTH:
-            raise self.error("tags nest too deeply; expected SUMO's --fcd-output")
-        if tag in ("person", "container"):
-            self.skipped[NOT_A_VEHICLE] += 1
-        elif tag in ("vehicle", "timestep"):
+            raise self._error("tags nest too deeply; expected SUMO's --fcd-output")
+        try:
+            self._read(tag, attributes)
+        except KeyError:
             try:
-                self._read(tag, attributes)
-            except KeyError:
-                self._read_in_any_case(tag, attributes)
+                self._read(tag, {name.lower(): value for name, value in attributes.items()})
+            except KeyError as name:
+                cure = "include it in SUMO's --fcd-output.attributes"
+                raise self._error(f"<{tag}> has no {name}; {cure}") from None
 
-    def _read_in_any_case(self, tag: str, attributes: dict[str, str]) -> None:
-        try:
-            self._read(tag, {name.lower(): value for name, value in attributes.items()})
-        except KeyError as name:
-            raise self.error(
-                f"<{tag}> has no {name}; include it in SUMO's --fcd-output.attributes"
-            ) from None
-
-    def _read(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag == "timestep":
-            parts = map(self._number, reversed(attributes["time"].split(":")))
-            self._now_s = sum(p * unit_s for p, unit_s in zip(parts, _CLOCK_UNITS_S, strict=False))
-            return
-        if self._depth < 3 or math.isnan(self._now_s):
-            raise self.error("<vehicle> stands outside any <timestep>; move it into one")
-        position = self._number(attributes["x"]), self._number(attributes["y"])
-        vehicle = self.labels[attributes["id"]]
-        if vehicle < 0:
-            raise self.error("<vehicle> has an empty id; give it one")
-        self.vehicle.append(vehicle)
-        self.position.extend(position)
-        self.time_s.append(self._now_s)
-
-    def _number(self, text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise self.error(f"{text[:60]!r} is not a number; write it as in 1234.5")
-        return value
+    def _read(self, tag: str, given: dict[str, str]) -> None:
+        if tag in ("vehicle", "person", "container"):
+            time = self._time if self._depth > 2 else ""
+            cells = [time, given["id"], given["x"], given["y"], given.get("z", ""), tag]
+            self._done.append((self._parser.CurrentLineNumber, cells))
+        elif tag == "timestep":
+            self._time = given["time"]
 
     def _end(self, tag: str) -> None:
         self._depth -= 1
