@@ -1,6 +1,7 @@
 """Flight logs: one flight, as autopilots and apps export it."""
 
 import re
+import struct
 
 import numpy as np
 import pytest
@@ -74,6 +75,9 @@ LOGS = {
         lambda t, x, y, z: (t, y, x, -z),
         {"z_axis": "down", "columns.x": "y", "columns.y": "x"},
     ),
+    "days": ("t,x,y,z", lambda t, *rest: (t / 86_400, *rest), {"time_unit": "day"}),
+    "millimetres": ("t,x,y,z", lambda t, *p: (t, *np.multiply(p, 1e3)), {"length_unit": "mm"}),
+    "centimetres": ("t,x,y,z", lambda t, *p: (t, *np.multiply(p, 100)), {"length_unit": "cm"}),
     "ms since boot": ("t,x,y,z", lambda t, *rest: (7000 + 1e3 * t, *rest), {"time_unit": "ms"}),
     "µs since boot, in degrees": (
         "timestamp,lat,lon,agl",
@@ -146,7 +150,9 @@ def test_a_log_gives_the_flight_or_names_the_options_that_do(save, name):
             (message,) = read(file, **options).warnings
         except UavMecError as error:
             message = str(error)
+        assert "traffic." not in message
         offered = dict(re.findall(r"--path-option ([\w.]+)=([\w.-]+)", message))
+        assert all(f"{k}={v}" in message for k, v in truth.items() if k in offered and "unit" in k)
         assert (offered.keys() & truth.keys()) - options.keys(), message
         options |= {key: truth[key] for key in offered.keys() & truth.keys()}
     log = read(file, **options)
@@ -154,10 +160,91 @@ def test_a_log_gives_the_flight_or_names_the_options_that_do(save, name):
     assert not log.warnings
 
 
-def test_heights_that_may_be_above_sea_level_get_a_warning(save):
-    log = read(save("t,lat,lon,alt", [(t, *lat_lon(x, y), z) for t, x, y, z in FLIGHT]))
+def ardupilot_format(number, length, name, types, columns):
+    return b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", number, length, name, types, columns)
+
+
+# How each log starts, the advice, and the header and rows that this tool writes for the flight
+# (pyulog 1.3 and pymavlink 2.4).
+EXPORTS = {
+    "ULog": (
+        b"ULog\x01\x12\x35\x01" + bytes(8) + b"\x28\0B" + bytes(40),
+        "vehicle_local_position table that `ulog2csv` writes",
+        "timestamp,timestamp_sample,ref_timestamp,ref_lat,ref_lon,x,y,z,delta_xy[0],delta_xy[1],"
+        "delta_z,vx,vy,vz,z_deriv,ref_alt,eph,epv,hagl_min,hagl_max,xy_valid,z_valid",
+        lambda t, x, y, z: (
+            *(int(us + 1e6 * t) for us in (1.2e9, 1.2e9 - 300)),
+            f"9000000,45.0,8.0,{y},{x},{-z},0.0,0.0,0.0,4.0,3.0,-0.5,-0.5,400.0,0.3,0.5,inf,inf,1,1",
+        ),
+    ),
+    "ArduPilot": (
+        ardupilot_format(128, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns")
+        + ardupilot_format(10, 12, b"EV", b"QB", b"TimeUS,Id"),
+        "`mavlogdump.py --types POS --format csv`",
+        "timestamp,TimeUS,Lat,Lng,Alt,RelHomeAlt,RelOriginAlt",
+        lambda t, x, y, z: (
+            f"{1_707_304_782 + t:.8f},{180_414_380 + int(1e6 * t)}",
+            *np.round([*lat_lon(x, y), z + 90, z, z + 0.6], 7),
+        ),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_a_binary_log_names_the_export_that_gives_the_flight(save, tmp_path, name):
+    start, advice, header, cells = EXPORTS[name]
+    (tmp_path / "log").write_bytes(start)
+    with pytest.raises(UavMecError, match=f"{name}.*{advice}"):
+        read(tmp_path / "log")
+    log = read(save(header, [cells(*row) for row in FLIGHT]))
     assert_flight(log)
-    assert "ground_m=0" in log.warnings[0]
+    assert not log.warnings
+
+
+@pytest.mark.parametrize(
+    ("faulty", "advice"),
+    [((4.25, 9000, 0, 30), "remove the faulty row"), ((4.0, 13, 16, 32), "remove one")],
+)
+def test_removing_the_row_that_a_refusal_names_gives_the_flight(save, faulty, advice):
+    file = save("t,x,y,z", [*FLIGHT[:9], faulty, *FLIGHT[9:]])
+    with pytest.raises(UavMecError, match=advice) as error:
+        read(file)
+    lines = file.read_text().splitlines()
+    del lines[int(re.search(r"lines \d+ and (\d+)", str(error.value))[1]) - 1]
+    assert_flight(read(save(lines[0], zip(lines[1:], strict=True))))
+
+
+@pytest.mark.parametrize("column", ["alt", "ele", "height", "h", "z"])
+@pytest.mark.parametrize("ground_m", [0, 100, 400])
+def test_a_gps_height_is_never_taken_as_above_the_road_in_silence(save, column, ground_m):
+    rows = [(t, *lat_lon(x, y), z + ground_m) for t, x, y, z in FLIGHT]
+    file = save(f"t,lat,lon,{column}", rows)
+    if ground_m > 150:
+        with pytest.raises(UavMecError, match=r"above sea level.*ground_m=0"):
+            read(file)
+    else:
+        log = read(file)
+        assert log.position_m[0, 2] == 30 + ground_m
+        assert "taken as above the road" in log.read_as["height"]
+        assert any("ground_m=0" in text for text in log.warnings) == (column in ("alt", "ele"))
+    log = read(file, ground_m=ground_m)
+    assert_flight(log)
+    assert not log.warnings
+
+
+def test_a_simulators_heights_are_read_or_missed_aloud(save):
+    step = '<timestep time="{}"><vehicle id="u" x="{}" y="{}" z="{}"/></timestep>'
+    assert_flight(
+        read(save("<fcd-export>", [*([step.format(*r)] for r in FLIGHT), ["</fcd-export>"]]))
+    )
+    moves = [['$ns_ at {} "$node_(0) setdest {} {} {} 0"'.format(*row)] for row in FLIGHT]
+    assert "altitudes are not read" in read(save("", moves)).warnings[0]
+
+
+def test_an_aircraft_is_asked_for_in_a_table_of_several_sites(save):
+    rows = [(1e3 * t, k, x + 9 * k, y, "ab"[k - 1]) for t, x, y, _ in FLIGHT for k in (1, 2)]
+    with pytest.raises(UavMecError, match="ids 1, 2; choose one"):
+        read(save("Global_Time,Vehicle_ID,Local_X,Local_Y,Location", rows))
 
 
 def test_a_column_that_might_be_the_height_is_never_passed_over_in_silence(save):

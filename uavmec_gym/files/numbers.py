@@ -57,7 +57,7 @@ class NumberReader:
             return None
 
     def _learn(self, cells: Iterable[str]) -> None:
-        for cell in cells:
+        for cell in set(cells):
             readings = _readings(_split_unit(cell)[0])
             if len(readings) == 1:
                 self._marks |= readings.keys()

@@ -99,12 +99,10 @@ class TimeReader:
             readings.append((day_first_s, month_first_s))
         return np.array(readings)
 
-    def clock(
-        self, values: FloatArray, unit_s: float | None, order: DateOrder | None, order_cure: str
-    ) -> Clock:
+    def clock(self, values: FloatArray, unit_s: float | None, order: DateOrder | None) -> Clock:
         """The times in all that was read. `unit_s`, if given, is the unit of plain numbers."""
         if self.is_text:
-            values = self._settle_order(values, order, order_cure) if self._kind else values[:, 0]
+            values = self._settle_order(values, order) if self._kind else values[:, 0]
             return Clock(self._column, values, 1.0, True, self._kind != "a clock time")
         if unit_s is None and self._column.unit:
             unit_s = self._column.scale(self._path, SECONDS_PER)
@@ -117,7 +115,7 @@ class TimeReader:
         is_dated = shown_s is not None and shown_s == (unit_s or 1)
         return Clock(self._column, values, unit_s, False, is_dated)
 
-    def _settle_order(self, both_s: FloatArray, order: DateOrder | None, cure: str) -> FloatArray:
+    def _settle_order(self, both_s: FloatArray, order: DateOrder | None) -> FloatArray:
         timed = both_s[~np.isnan(both_s).all(axis=1)]
         fits = np.isnan(timed).sum(axis=0) == 0
         if order:
@@ -131,7 +129,7 @@ class TimeReader:
         if fits.all() and np.ptp(timed[:, 0] - timed[:, 1]) > 1:
             raise UavMecError(
                 f"{self._path}: the dates in '{self._column.name}' could have the day or the "
-                f"month first; {cure}"
+                "month first; set traffic.date_order=day-first or traffic.date_order=month-first"
             )
         return both_s[:, int(fits.argmax())]
 

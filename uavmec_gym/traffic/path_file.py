@@ -125,11 +125,8 @@ def _keep_one_aircraft(samples: Samples, options: PathOptions) -> None:
 
 def _heights_m(samples: Samples, options: PathOptions) -> FloatArray:
     """Heights above the road, or NaN if the file has none."""
-    column, others = (
-        samples.columns.get("z"),
-        [c for c in samples.unused if _HEIGHT_LIKE.search(c.key)],
-    )
-    if column is None:
+    others = [c for c in samples.unused if _HEIGHT_LIKE.search(c.key)]
+    if (column := samples.columns.get("z")) is None:
         samples.read_as["height"] = "none, so uav.altitude_m"
         if options.columns.z is None:
             _ask_for_height(samples, others)

@@ -203,6 +203,70 @@ def test_editing_the_file_as_a_message_says_gives_the_right_traffic(traces, name
     traces.assert_pattern(read(*after))
 
 
+# A form, what replaces a part of its tenth line, and the cure.
+FAULTS = {
+    "a bare ampersand": ("sumo-xml", "flow.1", "A&B", "not valid XML.*correct that line"),
+    "no x": ("sumo-xml", " x=", " u=", "has no 'x'; include it"),
+    "a word for x": ("sumo-xml", 'x="', 'x="about ', "not a number; correct it"),
+    "a word in ns-2": ("ns2-samples", "setdest", "setdest to", "cannot read.*with numbers"),
+    "a negative speed": ("ns2-samples", ' 11"', ' -11"', "cannot read.*with numbers"),
+    "an open quote": ("table", ",", ',"', "a quote that is not closed"),
+    "half a date": ("geo-log", "2024-01", "", "is not a time; write"),
+}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_correcting_the_line_that_a_refusal_names_gives_the_right_traffic(traces, name):
+    form, old, new, cure = FAULTS[name]
+    right = traces.written(form).splitlines()
+    lines = [*right[:9], right[9].replace(old, new, 1), *right[10:]]
+    with pytest.raises(UavMecError, match=cure) as error:
+        traces.read("\n".join(lines))
+    named = int(re.search(r"line (\d+)", str(error.value))[1]) - 1
+    lines[named] = right[named]
+    traces.assert_pattern(traces.read("\n".join(lines)))
+
+
+def test_broken_xml_is_read_once_it_is_mended_as_advised(traces):
+    lines = traces.written("sumo-xml").splitlines()
+    with pytest.raises(UavMecError, match="cut short, so write it again"):
+        traces.read("\n".join(lines[:-20]))
+    with pytest.raises(UavMecError, match=r"line 11: .*a tag above it that is left open"):
+        traces.read("\n".join([*lines[:9], lines[9].removesuffix("/>"), *lines[10:]]))
+    lines.insert(1, '<!DOCTYPE fcd-export [<!ENTITY town "Trento">]>')
+    with pytest.raises(UavMecError, match=r"line 2: .*DOCTYPE.*remove them"):
+        traces.read("\n".join(lines))
+    del lines[1]
+    traces.assert_pattern(traces.read("\n".join(lines)))
+
+
+def test_a_folder_that_cannot_be_read_says_which_file_to_name(traces):
+    with pytest.raises(UavMecError, match="it has no files"):
+        traces.read(traces.folder)
+    path = traces.save(traces.written("ns2-samples"))
+    with pytest.raises(UavMecError, match=f"{path.name} is ns-2.*name one file"):
+        traces.read(traces.folder, test_share=0)
+    traces.assert_pattern(traces.read(path))
+
+
+def test_scaled_degrees_are_refused_and_go_through_arrays(traces, tmp_path):
+    rows = [(t, k, 1e6 * a, 1e6 * b) for t, k, a, b in traces.in_degrees(traces.pattern())]
+    with pytest.raises(UavMecError, match=r"power of ten.*write_trace"):
+        traces.read(traces.table("t,id,lon,lat", rows))
+    t, k, lon, lat = np.transpose(rows)
+    saved = write_trace(tmp_path / "new", time_s=t, vehicle=k, lon_deg=lon / 1e6, lat_deg=lat / 1e6)
+    traces.assert_pattern(traces.read(saved))
+
+
+def test_the_id_is_asked_for_when_every_rival_has_too_many_values(traces, monkeypatch):
+    monkeypatch.setattr("uavmec_gym.traffic.traces.tabular._MAX_RIVAL_IDS", 5)
+    monkeypatch.setattr("uavmec_gym.files.table.CHUNK_ROWS", 100)
+    text = traces.table("t,vehicle_id,x,y,id", [(*r, n) for n, r in enumerate(traces.pattern())])
+    with pytest.raises(UavMecError, match=r"traffic\.columns\.id"):
+        traces.read(text)
+    traces.assert_pattern(traces.read(text, columns={"id": "vehicle_id"}))
+
+
 def test_recordings_are_told_apart_once_their_column_is_named_as_advised(traces):
     rows = [(t, k, x, y + 99 * run, run) for run in (1, 2) for t, k, x, y in traces.pattern()]
     with pytest.raises(UavMecError, match="name their column recording_id"):

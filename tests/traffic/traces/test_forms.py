@@ -109,6 +109,18 @@ def test_settings_name_columns_and_units(traces):
         np.testing.assert_allclose(trace.tape_s, expected.tape_s, atol=1e-5)
 
 
+def test_the_columns_named_for_a_table_leave_sumos_xml_alone(traces):
+    traces.assert_pattern(traces.read(traces.written("sumo-xml"), columns={"time": "Zeit"}))
+
+
+@pytest.mark.parametrize("form", ["sumo-xml", "ns2-samples"])
+def test_units_apply_to_forms_that_cannot_name_them(traces, form):
+    rows = [(t / 2, k, x / 0.3048, y / 0.3048) for t, k, x, y in traces.pattern()]
+    trace = traces.read(traces.written(form, rows), length_unit="ft", time_unit="min")
+    assert trace.duration_s == 20 * 60
+    np.testing.assert_allclose(trace.place_m, traces.read(traces.written(form)).place_m, atol=1e-6)
+
+
 def test_a_misspelt_column_gets_a_suggestion(traces):
     with pytest.raises(UavMecError, match="did you mean 'time'"):
         traces.read(traces.written("table"), columns={"time": "tiem"})

@@ -25,9 +25,11 @@ _CACHED_TRACES = 4
 # Every episode asks for the trace, and a folder may hold thousands of files.
 _FOLDER_CHECK_S = 5
 _GPX = re.compile(r"<(\w+:)?gpx[\s>]", re.IGNORECASE)
+# Their many zero bytes would pass for UTF-16.
+_BINARY = (parquet.MAGIC, b"ULog", b"\xa3\x95\x80")
 _UNREAD_FORMS = {
     r"\AULog": "a PX4 ULog; give the vehicle_local_position table that `ulog2csv` writes, or",
-    r"\A(FMT,|£•€)": "an ArduPilot log; export its POS messages alone as CSV, or",
+    r"\A(FMT,|£•€)": "an ArduPilot log; export it by `mavlogdump.py --types POS --format csv`, or",
     r"""\A(\{\s*"|\[\s*[\[{])""": "JSON;",
     r"\Atrack_id; *type; *traveled_d": "pNEUMA, with a whole trip in each row;",
 }
@@ -81,8 +83,8 @@ def read_samples(path: Path, settings: ReadSettings) -> Samples:
 
 
 def _head(path: Path) -> str:
-    if read_bytes(path, len(parquet.MAGIC)) == parquet.MAGIC:
-        return parquet.MAGIC.decode()
+    if (start := read_bytes(path, len(parquet.MAGIC))).startswith(_BINARY):
+        return start.decode("cp1252", "ignore")
     with open_text(path) as stream:
         return stream.text.read(_HEAD_CHARACTERS).lstrip()
 

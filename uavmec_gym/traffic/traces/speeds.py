@@ -69,7 +69,8 @@ def check_speeds(samples: Samples) -> None:
     cures = [cure for cure in fitting if " and " not in cure] or fitting
     if not jumps and (vouched or not (too_fast or doubted)):
         other = f", and perhaps set {', or '.join(cures)}" * bool(cures)
-        samples.warnings += [f"{problem}; check the units{other}"] * doubted
+        if doubted or median_mps > JUMP_MPS:
+            samples.warnings.append(f"{problem}; check the units{other}")
         return
     if jumps and samples.is_sumo:
         raise samples.refuse(

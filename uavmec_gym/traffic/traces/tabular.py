@@ -25,7 +25,6 @@ from uavmec_gym.traffic.traces.samples import IntArray, Samples
 _BETWEEN_RECORDINGS_S = 60.0
 # A column with more values numbers the rows, and its names would fill the memory.
 _MAX_RIVAL_IDS = 500_000
-_ORDER_CURE = "set traffic.date_order=day-first or traffic.date_order=month-first"
 
 
 def read_table(table: Table, settings: ReadSettings) -> Samples:
@@ -189,7 +188,7 @@ def _clocks(layout: Layout, rows: _Rows) -> list[Clock]:
                 )
             unit_s = 1 / rate_hz if rate_hz else None
         with contextlib.suppress(*[UavMecError] * bool(clocks)):
-            clocks.append(reader.clock(values, unit_s, settings.date_order, _ORDER_CURE))
+            clocks.append(reader.clock(values, unit_s, settings.date_order))
     return clocks
 
 
@@ -207,6 +206,7 @@ def _identify(samples: Samples, layout: Layout, rows: _Rows, is_dated: bool) -> 
     part = _pairs(file, extra["recording"] + 1) if "recording" in extra else file
     own = {c: extra.pop(f"id {c.index}", None) if c else np.zeros_like(file) for c in layout.ids}
     ids = {column: _pairs(part, vehicle) for column, vehicle in own.items() if vehicle is not None}
+    ids = ids or {None: part}
     column = rivals.choose_id(samples, ids)
     samples.vehicle = ids[column]
     samples.names = list(rows.labels[f"id {column.index}" if column else "file"].names)

@@ -63,7 +63,8 @@ class _Reader:
                 self._parser.Parse("", True)
                 yield from self._done
             except expat.ExpatError as error:
-                cure = "correct that line" if block else "the file is cut short, so write it again"
+                cure = "correct that line, or a tag above it that is left open"
+                cure = cure if block else "the file is cut short, so write it again"
                 problem = f"not valid XML ({expat.ErrorString(error.code)}); {cure}"
                 raise self._error(problem) from None
 
