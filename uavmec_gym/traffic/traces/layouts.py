@@ -83,7 +83,7 @@ class Layout:
         dates = {index for index, cell in enumerate(forms.usual_row(table)) if DATE.fullmatch(cell)}
         self.columns = [c for c in columns if c.key not in KEYS["date"][1:] or c.index in dates]
         # A scenario that names a table's columns still takes SUMO's XML, which has none.
-        given = [] if self.form == forms.SUMO_XML and not self.is_flight else settings.columns
+        given = () if self.form == forms.SUMO_XML and not self.is_flight else settings.columns
         self._chosen = {role: self._named(role, name) for role, name in given if name}
         self.clocks = self._clocks()
         self.degrees: list[Column] = []
