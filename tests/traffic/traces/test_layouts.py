@@ -141,6 +141,10 @@ def test_sumo_1_24s_two_type_columns_are_read(traces):
     traces.assert_pattern(traces.read(text))
 
 
+def test_people_are_found_by_their_lane_if_the_edge_column_is_empty(traces):
+    traces.assert_pattern(traces.read(traces.written("sumo-csv").replace(";ab\n", ";\n")))
+
+
 def test_a_log_of_one_day_is_not_taken_to_pass_midnight(traces):
     times_s = [*range(0, 3 * 3600, 20), *range(5 * 3600, 86_400, 20)]
     rows = [(clock(t), 1, 3000 * math.sin(t / 300), 0) for t in times_s]

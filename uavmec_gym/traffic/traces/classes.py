@@ -78,7 +78,8 @@ def skip_sumo_people(samples: Samples, types: IntArray | None) -> None:
     if getattr(samples.settings, "classes", ("all",)):
         return
     if lane is not None and lane.any():
-        people = ~np.isin(samples.vehicle, samples.vehicle[lane]) if edge is None else edge & ~lane
+        never_on_lane = ~np.isin(samples.vehicle, samples.vehicle[lane])
+        people = edge & ~lane if edge is not None and edge.any() else never_on_lane
     elif edge is not None and edge.any() and not edge.all():
         people = edge
     else:
