@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uavmec_gym.files.columns import METRES_PER, MPS_PER, SECONDS_PER, Column
+from uavmec_gym.files.columns import METRES_PER, MPS_PER, SECONDS_PER
 from uavmec_gym.scenario.traffic_settings import PathOptions
 from uavmec_gym.traffic.traces.samples import WAY_IN, Samples
 
@@ -54,7 +54,7 @@ def check_speeds(samples: Samples) -> None:
         ratio = None
     problem = f"as read, the usual speed is {median_mps:.3g} m/s"
     if ratio is not None:
-        problem += f", which is {ratio:.3g} times what {_speed_column(samples).title} says"
+        problem += f", which is {ratio:.3g} times what {samples.columns['speed'].title} says"
     vouched = (
         settings.time_unit or settings.frame_rate_hz or (settings.length_unit and not too_slow)
     )
@@ -83,10 +83,6 @@ def check_speeds(samples: Samples) -> None:
     cures += [f"{now[0]} if that speed is right"] * (not jumps)
     cure = f"set {', or '.join(cures)}" if cures else f"check the columns, or {WAY_IN}"
     raise samples.refuse(f"{problem}, so a unit seems wrong; {cure}")
-
-
-def _speed_column(samples: Samples) -> Column:
-    return samples.columns.get("speed") or samples.columns["vx"]
 
 
 def _other_units(samples: Samples, ratio: float | None) -> list[tuple[str, float]]:
@@ -119,7 +115,7 @@ def _ratio_to_stated(samples: Samples, is_sparse: bool) -> tuple[float | None, f
         return None, 0, 0
     # The faster half, since a standing vehicle's noise has no ratio to a speed near 0.
     runs &= slower >= np.median(slower[runs])
-    unit_mps = MPS_PER.get(_speed_column(samples).unit)
+    unit_mps = MPS_PER.get(samples.columns["speed"].unit)
     ratios = np.hypot(*np.diff(samples.position[ends], axis=0).T)[runs] / stated_m[runs]
     least, ratio, most = np.quantile(ratios / (unit_mps or 1), [0.25, 0.5, 0.75])
     # A straight line is shorter than the way, and a speed with no unit may be in km/h.

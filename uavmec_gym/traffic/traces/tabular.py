@@ -36,7 +36,8 @@ def read_table(table: Table, settings: ReadSettings) -> Samples:
     rows = _Rows(layout)
     clock, *others = _clocks(layout, rows)
     is_length = settings.length_unit or layout.form == forms.NGSIM or layout.x.unit in METRES_PER
-    columns = layout.extras | {"x": layout.x, "y": layout.y, "feet": lengths.hint_of_feet(layout)}
+    columns = {"x": layout.x, "y": layout.y, "speed": layout.extras.get("vx")} | layout.extras
+    columns["feet"] = lengths.hint_of_feet(layout)
     samples = Samples(
         table.path,
         settings,
