@@ -1,14 +1,18 @@
 """The fleet network's association: a critic of each vehicle's cost, and the choice that it favours.
 
 The critic gives a vehicle's log cost on a UAV as a rising, piecewise linear function of that UAV's
-load. Vehicles then change UAVs while the predicted total falls, starting from the last slot's.
+load. The association with the least predicted total is then chosen.
 """
+
+import math
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from uavmec_gym.solver.assignment import descend
+from uavmec_gym.physics.compiled import allocating_kernel
+from uavmec_gym.solver.assignment import assign, copy_indices, descend, next_counts, total_j
+from uavmec_gym.types import FloatArray, Indices
 
 # Where each piece begins. A load of 1 is an even share of the vehicles.
 _KNOTS = torch.tensor([0.0, 0.5, 1.0, 1.5, 2.0])
@@ -16,6 +20,8 @@ _LENGTHS = torch.tensor([0.5, 0.5, 0.5, 0.5, torch.inf])
 OUTPUTS = len(_KNOTS) + 1
 # The spread of the noise on log costs that makes training try other UAVs.
 EXPLORATION = 0.4
+# With more ways than this to share out the vehicles, a local search from the last slot must do.
+_MOST_COUNTS = 300
 
 
 def loads(association: Tensor, uavs: int) -> Tensor:
@@ -39,6 +45,23 @@ def favoured(outputs: Tensor, last: Tensor, noise: float) -> Tensor:
         logs += noise * torch.randn_like(logs[..., :1])
     tables = np.array(logs.clamp(-50, 50).exp().transpose(1, 2).numpy(), np.float64, order="C")
     tables[..., 0], chosen = 0.0, np.array(last.numpy(), np.int64, order="C")
+    few = math.comb(vehicles + uavs - 1, vehicles) <= _MOST_COUNTS
     for table, association in zip(np.nan_to_num(tables, copy=False), chosen, strict=True):
         descend(table, association)
+        if few:
+            _try_all_counts(table, association)
     return torch.from_numpy(chosen)
+
+
+@allocating_kernel
+def _try_all_counts(table: FloatArray, best: Indices) -> None:
+    counts, scratch = np.zeros(table.shape[1], np.int64), np.zeros(table.shape[1], np.int64)
+    other, least_j, going = np.empty_like(best), total_j(table, best, scratch), True
+    counts[0] = len(best)
+    while going:
+        assign(table, counts, least_j, other)
+        cost_j = total_j(table, other, scratch)
+        if cost_j < least_j:
+            least_j = cost_j
+            copy_indices(other, best)
+        going = next_counts(counts)
