@@ -19,16 +19,20 @@ TINY = {
     "a2c": COMMON | {"n_steps": 5, "imitation_episodes": 2},
     "sac": COMMON | OFF_POLICY,
     "td3": COMMON | OFF_POLICY,
+    "ddpg": COMMON | OFF_POLICY,
+    "dqn": COMMON | OFF_POLICY,
 }
 SHORT = {"time.slots": 5}
 PATIENCE_S = 600
 
 
-def _new_run(
-    folder, algo="ppo", scenario="highway", control="joint", seed=0, imitate=None, **hyper
-):
-    settings = load_hyperparameters(algo, TINY[algo] | hyper)
-    job = Job(algo, load_scenario(scenario, SHORT), control, seed, settings, imitate)
+def _new_run(folder, algo="ppo", scenario="highway", control=None, seed=0, imitate=None, **hyper):
+    scenario, control = (
+        load_scenario(scenario, SHORT),
+        control or ("binary" if algo == "dqn" else "joint"),
+    )
+    settings = load_hyperparameters(algo, TINY[algo] | hyper, scenario.uav.count)
+    job = Job(algo, scenario, control, seed, settings, imitate)
     return create_run(folder, job, "uavmec train").path
 
 

@@ -28,7 +28,13 @@ def last_weights(folder):
 @pytest.mark.parametrize(
     ("algo", "scenario", "control"),
     [
-        *itertools.product(ALGORITHMS, ["urban"], ["joint", "motion", "split", "full"]),
+        *itertools.product(
+            ["ppo", "a2c", "sac", "td3"], ["urban"], ["joint", "motion", "split", "full"]
+        ),
+        ("ddpg", "urban", "joint"),
+        ("ddpg", "swarm", "joint"),
+        ("dqn", "binary", "binary"),
+        ("dqn", "backlog", "binary"),
         *itertools.product(["ppo", "sac"], BUILT_IN, ["joint"]),
         *itertools.product(["ppo", "td3"], ["backlog", "swarm"], ["motion", "split"]),
         ("a2c", "backlog", "joint"),
@@ -125,7 +131,7 @@ def test_imitation_alone_makes_a_finished_run_that_is_better_than_its_start(
     assert point.cost_j < read_run(finished(algo)).curve()[0].cost_j
 
 
-def test_reading_runs_and_playing_an_mlp_agent_load_no_torch(finished):
+def test_reading_runs_and_playing_an_agent_load_no_torch(finished):
     code = (
         "import sys, uavmec_agents, uavmec_gym.cli.train, uavmec_gym.cli.sweep;"
         "uavmec_agents.load_policy(sys.argv[1]); sys.exit('torch' in sys.modules)"
@@ -136,7 +142,8 @@ def test_reading_runs_and_playing_an_mlp_agent_load_no_torch(finished):
 @pytest.mark.parametrize(
     ("algo", "scenario", "control", "advice"),
     [
-        ("ppo", "binary", "binary", "train a DQN"),
+        ("ppo", "binary", "binary", "use --algo dqn"),
+        ("dqn", "highway", "joint", "add --control binary"),
         ("a2c", "swarm", "joint", "use ppo"),
         ("ppo", "backlog", "full", "use joint, motion or split"),
     ],

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def command(
     algo: Annotated[
-        str | None, typer.Option(metavar="NAME", help="ppo, sac, td3 or a2c. [default: ppo]")
+        str | None,
+        typer.Option(metavar="NAME", help="ppo, sac, td3, ddpg, a2c or dqn. [default: ppo]"),
     ] = None,
     source: Annotated[
         str | None,
@@ -40,12 +41,18 @@ def command(
     resume: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Go on with this run, to its target.")
     ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="RUN", help="Start a new run from these weights; also pretrained."
+        ),
+    ] = None,
 ) -> None:
     """Train an agent, and say how far it is from the oracle and the planner."""
     from uavmec_gym.experiments.orders import Order, parse_hyper
 
     changes, algo = parse_hyper(hyper, steps), algo and algo.lower()
-    order = Order(assignments or (), changes, control, imitate, threads, algo, source, seed)
+    order = Order(assignments or (), changes, control, imitate, threads, algo, source, seed, start)
     _summarise(_complete(order.open(out, resume), threads))
 
 
@@ -55,7 +62,7 @@ def _complete(run: "Run", threads: int | None) -> "Run":
     from uavmec_gym.traffic.traces.summary import trace_warnings
 
     if run.finished:
-        print(f"{run.path} has already reached its target.")
+        print(f"{run.path} has already reached its target. To train on, use --from {run.path}.")
         return run
     for text in trace_warnings(run.scenario):
         print(f"warning: {text}", file=sys.stderr)

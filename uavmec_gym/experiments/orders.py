@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from uavmec_agents.hyperparameters import load_hyperparameters
-from uavmec_agents.runs import Run, read_run
+from uavmec_agents.runs import Run, named_run, read_run
 from uavmec_agents.runs.folders import Job, create_run
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.folders import folder_name, fresh_folder
@@ -16,6 +16,9 @@ from uavmec_gym.scenario.changes import warn_of_idle_keys
 from uavmec_gym.scenario.loading import parse_overrides, parse_value
 from uavmec_gym.shell import shell_line
 from uavmec_gym.tasks import control_for, find_task
+
+# A run that starts from trained weights has this share of the usual learning rate.
+_FINE_TUNING_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,11 @@ class Order:
     algo: str | None = None
     source: str | None = None
     seed: int | None = None
+    start: str | None = None
+
+    @property
+    def _usual_source(self) -> str:
+        return "binary" if self.algo == "dqn" else "highway"
 
     def scenario(self, default: ScenarioLike = "highway") -> Scenario:
         """The scenario, after the assignments."""
@@ -37,18 +45,38 @@ class Order:
 
     def job(self) -> Job:
         """The job of a new run."""
-        algo, control = self.algo or "ppo", control_for(self.source, self.control)
-        scenario, seed = self.scenario(), self.seed or 0
+        if self.start is not None:
+            return self._job_from(named_run(self.start, self.scenario()))
+        algo, seed = self.algo or "ppo", self.seed or 0
+        control = control_for(self.source, self.control or ("binary" if algo == "dqn" else None))
+        scenario = self.scenario(self._usual_source)
         settings = load_hyperparameters(algo, self.hyper, scenario.uav.count)
         return Job(algo, scenario, control, seed, settings, self.imitate, self.threads or 1)
+
+    def _job_from(self, run: Run) -> Job:
+        """What is not given is as in `run`, but for the hyperparameters that shape no network."""
+        algo, scenario = self.algo or run.algo, self.scenario(run.scenario)
+        control = self.control or (find_task(self.source) or run).control
+        usual = load_hyperparameters(algo, uavs=scenario.uav.count)
+        kept = {"width": run.hyperparameters.width}
+        tuned: dict[str, Any] = kept | {"learning_rate": _FINE_TUNING_SHARE * usual.learning_rate}
+        if hasattr(usual, "network"):
+            tuned["network"] = "fleet" if run.hyperparameters.fleet else "mlp"
+        settings = load_hyperparameters(algo, tuned | dict(self.hyper), scenario.uav.count)
+        seed, threads = self.seed or 0, self.threads or 1
+        return Job(algo, scenario, control, seed, settings, self.imitate, threads, run)
 
     def create(self, job: Job, folder: Path | None) -> Run:
         """Make the run of `job`. It stores the command that makes it again."""
         options = [
             ("--algo", job.algo),
-            ("--scenario", self.source or "highway"),
+            ("--from", self.start),
+            ("--scenario", self.source or (None if self.start else self._usual_source)),
             *(("--set", assignment) for assignment in self.assignments),
-            ("--control", None if job.control == control_for(self.source) else job.control),
+            (
+                "--control",
+                None if job.control == control_for(self.source) and not self.start else job.control,
+            ),
             ("--steps", job.hyperparameters.steps),
             ("--seed", job.seed),
             *(("--hyper", f"{key}={value}") for key, value in self.hyper.items() if key != "steps"),
@@ -79,10 +107,12 @@ class Order:
         differences = asked.differences(run)
         if self.algo not in (None, run.algo):
             differences.insert(0, f"algo = {run.algo}, not {self.algo}")
+        if self.start is not None and run.facts.start is None:
+            differences.append("no --from")
         if differences:
             raise UavMecError(
                 f"{resume} has {'; '.join(differences)}. A run keeps its settings: give --resume "
-                "alone, or leave it out to start a new run"
+                f"alone, or start a new run from its weights with --from {resume}"
             )
         return run
 

@@ -1,9 +1,10 @@
 """Each algorithm's hyperparameters. The values are data: the TOML files in this folder."""
 
+import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -31,6 +32,16 @@ class Hyperparameters(BaseModel):
     final_learning_rate_share: Share
     gamma: Share
     width: Annotated[int, Field(ge=4, le=2048), _WHOLE]
+
+    @property
+    def fleet(self) -> bool:
+        """Whether the network is the one that fits any number of vehicles."""
+        return getattr(self, "network", "fleet") == "fleet"
+
+    @property
+    def group_size(self) -> int:
+        """How many envs play the same episode."""
+        return math.gcd(getattr(self, "twins", 1), self.envs)
 
     @property
     def final_step(self) -> int:
@@ -74,8 +85,9 @@ class A2c(OnPolicy):
 
 
 class OffPolicy(Hyperparameters):
-    """SAC and TD3."""
+    """SAC, TD3, DDPG and DQN."""
 
+    return_steps: Annotated[int, Field(ge=1, le=1000), _WHOLE] = 1
     buffer_size: Annotated[int, Field(ge=1, le=10**8), _WHOLE]
     learning_starts: Annotated[int, Field(ge=0, le=MAX_STEPS), _WHOLE]
     batch_size: Annotated[int, Field(ge=1, le=2**16), _WHOLE]
@@ -83,23 +95,44 @@ class OffPolicy(Hyperparameters):
     tau: Annotated[float, Field(gt=0, le=1)]
 
 
+class Dqn(OffPolicy):
+    """Deep Q-network, for the `binary` mode."""
+
+    exploration_fraction: Annotated[float, Field(gt=0, le=1)]
+    exploration_final_eps: Share
+
+
 class Sac(OffPolicy):
     """Soft actor-critic."""
 
+    network: Literal["fleet", "mlp"] = "mlp"
     initial_ent_coef: Positive
     target_entropy_per_action: Annotated[float, Field(ge=-20, le=1)]
 
 
-class Td3(OffPolicy):
+class Ddpg(OffPolicy):
+    """Deep deterministic policy gradient."""
+
+    network: Literal["fleet", "mlp"] = "mlp"
+    action_noise_std: Share
+
+
+class Td3(Ddpg):
     """Twin delayed DDPG."""
 
-    action_noise_std: Share
     policy_delay: Annotated[int, Field(ge=1, le=100), _WHOLE]
     target_policy_noise: Share
     target_noise_clip: Share
 
 
-ALGORITHMS: dict[str, type[Hyperparameters]] = {"ppo": Ppo, "sac": Sac, "td3": Td3, "a2c": A2c}
+ALGORITHMS: dict[str, type[Hyperparameters]] = {
+    "ppo": Ppo,
+    "sac": Sac,
+    "td3": Td3,
+    "a2c": A2c,
+    "ddpg": Ddpg,
+    "dqn": Dqn,
+}
 
 
 def hyperparameter_names(algo: str) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavmec_agents.networks.features import CLIMB_SCALE, STEER_SCALE, Offsets, offsets_of
+from uavmec_agents.networks.features import CLIMB_SCALE, STEER_SCALE, Offsets, offsets_of, width_of
 from uavmec_gym.envs.layout import Layout
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.compiled import allocating_kernel
@@ -38,7 +38,7 @@ class FleetActor:
         self._motion = layers("motion", _MOTION_LAYERS, motion)
         self._split = layers("split", _SPLIT_LAYERS, each)
         # Kernels check no bounds, and the weights may be a stranger's.
-        width, row = len(weights["critic.encoder.0.bias"]), at.row
+        width, row = width_of(weights), at.row
         sizes = [(row, width), (width, width), (at.scene + width, width), (width, motion)]
         sizes += [(len(at.links), width), (width, width), (width, each)]
         used = [motion] * len(self._motion) + [each] * len(self._split)

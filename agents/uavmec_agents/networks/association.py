@@ -17,8 +17,10 @@ from uavmec_gym.types import FloatArray, Indices
 # Where each piece begins. A load of 1 is an even share of the vehicles.
 _KNOTS = torch.tensor([0.0, 0.5, 1.0, 1.5, 2.0])
 _LENGTHS = torch.tensor([0.5, 0.5, 0.5, 0.5, torch.inf])
+_BELOW_EVEN = _LENGTHS.where(_KNOTS < 1, 0.0)
+_SLOPE_UNIT = 3.0
 OUTPUTS = len(_KNOTS) + 1
-# The spread of the noise on log costs that makes training try other UAVs.
+# The spread of the noise on log costs that makes training try other UAVs and other loads.
 EXPLORATION = 0.4
 # With more ways than this to share out the vehicles, a local search from the last slot must do.
 _MOST_COUNTS = 300
@@ -32,8 +34,9 @@ def loads(association: Tensor, uavs: int) -> Tensor:
 
 def log_costs(outputs: Tensor, load: Tensor) -> Tensor:
     """The critic's (..., `OUTPUTS`) at each of (..., n) loads."""
-    pieces = (load[..., None] - _KNOTS).clamp(min=0).minimum(_LENGTHS)
-    slopes = torch.nn.functional.softplus(outputs[..., 1:])
+    # The first output is the cost at an even share, so that only other loads teach the slopes.
+    pieces = (load[..., None] - _KNOTS).clamp(min=0).minimum(_LENGTHS) - _BELOW_EVEN
+    slopes = _SLOPE_UNIT * torch.nn.functional.softplus(outputs[..., 1:])
     return outputs[..., :1] + (pieces @ slopes[..., None])[..., 0]
 
 
@@ -42,7 +45,7 @@ def favoured(outputs: Tensor, last: Tensor, noise: float) -> Tensor:
     _, uavs, vehicles, _ = outputs.shape
     logs = log_costs(outputs, torch.arange(vehicles + 2) / max(vehicles / uavs, 1))
     if noise:
-        logs += noise * torch.randn_like(logs[..., :1])
+        logs += noise * (torch.randn_like(logs[..., :1]) + torch.randn_like(logs[..., :1, :1]))
     tables = np.array(logs.clamp(-50, 50).exp().transpose(1, 2).numpy(), np.float64, order="C")
     tables[..., 0], chosen = 0.0, np.array(last.numpy(), np.int64, order="C")
     few = math.comb(vehicles + uavs - 1, vehicles) <= _MOST_COUNTS

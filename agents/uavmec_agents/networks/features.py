@@ -1,5 +1,6 @@
 """Where the fleet network finds things in an observation, and the scales of what it puts out."""
 
+from collections.abc import Mapping, Sized
 from typing import NamedTuple
 
 from uavmec_gym.envs.layout import Layout
@@ -41,3 +42,8 @@ def offsets_of(layout: Layout) -> Offsets:
     if layout.uavs > 1:
         turned, served = (*turned, names.index("neighbour_x")), names.index("served")
     return Offsets(scene, len(names), heading, road, turned, relay, links, served)
+
+
+def width_of(weights: Mapping[str, Sized]) -> int:
+    """The units in a hidden layer of the network that has these weights."""
+    return len(weights["split.0.bias" if "split.0.bias" in weights else "motion.encoder.0.bias"])

@@ -5,10 +5,8 @@ from its own links and task. Several UAVs share the weights, and their critics a
 """
 
 import dataclasses
-import itertools
 from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3.common.distributions import DiagGaussianDistribution, Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -16,54 +14,22 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
 from uavmec_agents.networks import association, features
+from uavmec_agents.networks.parts import FleetInputs, Pooled, angle_of, layers
 from uavmec_gym.envs.layout import FULL, Layout, layout_of
-from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.scenario import Scenario
 
 _MOTION_STD = (0.02, 0.02, 0.15)
 _SPLIT_STD = 0.2
 # Training starts from relaying nearly everything, and in `full` mode from time to match.
 _FIRST_SPLIT = dict(zip(FULL, (0.0, -0.6, 0.5, 0.15, 0.15, -0.7, 0.05), strict=True))
-_VALUE_SCALE = 5.0
+# The env cubes the climb, so a policy that starts level never finds out what height is worth.
+# It starts with this one among buildings, unless tasks can wait for a clear link.
+_FIRST_CLIMB = 0.6
 _OTHERS_WEIGHT = 0.05
-# A feature that hardly varies in one scenario must not explode in another.
-_LEAST_SPREAD = 0.1
-_CALIBRATION_SEED = 2**31 + 2000
 
 
-def _layers(*sizes: int, last_gain: float | None) -> nn.Sequential:
-    """A perceptron. With `last_gain`, its last layer is linear and starts that small."""
-    modules: list[nn.Module] = []
-    for index, (inputs, outputs) in enumerate(itertools.pairwise(sizes), 2):
-        layer = nn.Linear(inputs, outputs)
-        gain = last_gain if index == len(sizes) else None
-        nn.init.orthogonal_(layer.weight, gain or 1.4)
-        nn.init.zeros_(layer.bias)
-        modules += [layer] if gain else [layer, nn.SiLU()]
-    return nn.Sequential(*modules)
-
-
-class _Pooled(nn.Module):
-    """Encodes each vehicle with the scene, and reads the mean encoding."""
-
-    def __init__(self, at: features.Offsets, width: int, outputs: int, last_gain: float) -> None:
-        super().__init__()
-        self.scene = at.scene
-        self.encoder = _layers(at.row, width, width, last_gain=None)
-        self.head = _layers(at.scene + width, width, outputs, last_gain=last_gain)
-
-    def forward(self, rows: Tensor, weights: Tensor | None = None) -> Tensor:
-        encoded = self.encoder(rows)
-        mean = encoded.mean(dim=2) if weights is None else (weights[:, :, None] @ encoded)[:, :, 0]
-        outputs: Tensor = self.head(torch.cat([rows[:, :, 0, : self.scene], mean], dim=2))
-        return outputs
-
-
-class FleetPolicy(ActorCriticPolicy):
+class FleetPolicy(ActorCriticPolicy, FleetInputs):
     """Actor and critic whose weights do not depend on the number of vehicles."""
-
-    centre: Tensor
-    spread: Tensor
 
     def __init__(
         self,
@@ -85,54 +51,29 @@ class FleetPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         at, width = self.at, self.width
         motion, each = len(self.layout.motion_actions), len(self.layout.vehicle_actions)
-        self.register_buffer("centre", torch.zeros(at.row))
-        self.register_buffer("spread", torch.ones(at.row))
-        self.critic = _Pooled(at, self.width, 1, 0.1)
+        self.add_scales()
+        self.critic = Pooled(at, self.width, 1, 0.1)
         self.motion_log_std = nn.Parameter(torch.tensor(_MOTION_STD[:motion]).log())
         self.split_log_std = nn.Parameter(torch.full((each,), _SPLIT_STD).log())
         if motion:
-            self.motion = _Pooled(at, self.width, motion, 0.01)
+            self.motion = Pooled(at, self.width, motion, 0.01)
+            if {"skyline", "backlog"} & set(self.layout.vehicle_features) == {"skyline"}:
+                self.motion.get_parameter("head.2.bias").data[2] = (
+                    _FIRST_CLIMB / features.CLIMB_SCALE
+                )
         if each:
-            self.split = _layers(
-                len(at.links) + self.associates, width, width, each, last_gain=0.01
-            )
+            self.split = layers(len(at.links) + self.associates, width, width, each, last_gain=0.01)
             self.split.get_parameter("4.bias").data = torch.tensor(
                 [_FIRST_SPLIT.get(name, 0.2) for name in self.layout.vehicle_actions]
             )
         if self.associates:
-            self.costs = _layers(len(at.links), width, width, association.OUTPUTS, last_gain=0.1)
+            self.costs = layers(len(at.links), width, width, association.OUTPUTS, last_gain=0.1)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         own = {"layout": dataclasses.asdict(self.layout), "width": self.width}
         return super()._get_constructor_parameters() | own
-
-    def calibrate(self, scenario: Scenario) -> None:
-        """Centre and scale the inputs on a few episodes of wandering flight."""
-        envs = max(2, min(32, 100 // scenario.vehicles.count))
-        simulation, rng = Simulation(scenario, "motion", envs), np.random.default_rng(0)
-        simulation.begin({env: _CALIBRATION_SEED + env for env in range(envs)})
-        top_mps = simulation.system.uav["max_speed_mps"]
-        own = simulation.batch.flights["velocity_mps"][:, 0].reshape(envs, -1) / top_mps
-        actions, seen = own + rng.uniform(-0.2, 0.2, own.shape), []
-        for slot in range(scenario.time.slots):
-            if slot % max(scenario.time.slots // 20, 1) == 0:
-                seen.append(simulation.batch.observations.copy())
-            simulation.step(actions)
-        rows = self._turned(torch.from_numpy(np.concatenate(seen))).flatten(0, 2)
-        self.centre, self.spread = rows.mean(dim=0), rows.std(dim=0).clamp(min=_LEAST_SPREAD)
-
-    def _turned(self, observations: Tensor) -> Tensor:
-        views = observations.float().reshape(len(observations) * self.layout.uavs, -1)
-        return _in_uav_frame(self.at, views).reshape(
-            len(observations), self.layout.uavs, -1, self.at.row
-        )
-
-    def rows(self, observations: PyTorchObs) -> Tensor:
-        """(batch, UAVs, vehicles, features): the scene beside each vehicle, for the networks."""
-        assert isinstance(observations, Tensor)
-        return (self._turned(observations) - self.centre) / self.spread
 
     def _weights(self, rows: Tensor) -> Tensor | None:
         """How much each of several UAVs attends to each vehicle: most to those that it served."""
@@ -167,7 +108,7 @@ class FleetPolicy(ActorCriticPolicy):
         if self.layout.motion_actions:
             views = observations.reshape(*rows.shape[:2], -1)
             velocity = views[..., self.at.heading : self.at.heading + 2].float()
-            angle = _angle(velocity)
+            angle = angle_of(velocity)
             cos, sin = angle.cos(), angle.sin()
             ahead, left, climb = self.motion(rows, self._weights(rows)).unbind(dim=2)
             change = torch.stack([cos * ahead - sin * left, sin * ahead + cos * left], dim=2)
@@ -181,9 +122,8 @@ class FleetPolicy(ActorCriticPolicy):
         return motion, splits
 
     def values(self, rows: Tensor) -> Tensor:
-        """(batch, 1). What is still to come shrinks with the time left, the first feature."""
-        time_left = rows[:, 0, 0, :1] * self.spread[0] + self.centre[0]
-        values: Tensor = _VALUE_SCALE * time_left * self.critic(rows, self._weights(rows)).mean(1)
+        """(batch, 1): the return that is still to come."""
+        values: Tensor = self.value_unit(rows) * self.critic(rows, self._weights(rows)).mean(1)
         return values
 
     def _distribution(
@@ -239,22 +179,3 @@ class FleetPolicy(ActorCriticPolicy):
         distribution = self._distribution(obs, rows, self.chosen_by(actions))
         drawn = actions[:, : self.layout.claims.start] if self.associates else actions
         return self.values(rows), distribution.log_prob(drawn), distribution.entropy()
-
-
-def _angle(vectors: Tensor) -> Tensor:
-    return torch.atan2(vectors[..., 1], vectors[..., 0])
-
-
-def _in_uav_frame(at: features.Offsets, observations: Tensor) -> Tensor:
-    """(batch, vehicles, features), with vectors turned and the UAV's velocity as its heading."""
-    vehicles = observations[:, at.scene :].reshape(len(observations), -1, at.row - at.scene)
-    scene = observations[:, None, : at.scene].expand(-1, vehicles.shape[1], -1)
-    rows = torch.cat([scene, vehicles], dim=2)
-    angle = _angle(observations[:, at.heading :])[:, None, None]
-    cos, sin = angle.cos(), angle.sin()
-    xs = torch.tensor(at.turned)
-    x, y = rows[..., xs], rows[..., xs + 1]
-    rows[..., xs], rows[..., xs + 1] = cos * x + sin * y, cos * y - sin * x
-    heading = angle - _angle(vehicles[..., at.road - at.scene :].sum(dim=1))[:, None, None]
-    rows[..., at.heading : at.heading + 2] = torch.cat([heading.cos(), heading.sin()], 2)
-    return rows

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from uavmec_agents.hyperparameters import Hyperparameters, describe_problems, stored_hyperparameters
 from uavmec_agents.runs.identity import scenario_sha256
-from uavmec_gym.envs.layout import layout_of
+from uavmec_gym.envs.layout import Control, layout_of
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.decoding import read_bytes
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -24,6 +24,7 @@ SCENARIO_FILE = "scenario.toml"
 CURVE_FILE = "curve.csv"
 BEST_FILE = "best.safetensors"
 LAST_FILE = "last.safetensors"
+START_FILE = "start.safetensors"
 TRACE_FOLDER = "trace"
 
 Teacher = Literal["mpc", "planner"]
@@ -54,9 +55,10 @@ class RunFacts(BaseModel):
     version: Literal[1] = 1
     algo: str
     seed: Count
-    control: Literal["joint", "motion", "split", "full"]
+    control: Control
     layout: dict[str, Any] | None = None
     imitate: Teacher | None = None
+    start: str | None = None
     threads: Annotated[int, Field(ge=1, le=MAX_THREADS)] = 1
     hyperparameters: dict[str, Any]
     scenario_sha256: str
@@ -113,9 +115,11 @@ class Run:
         """A label that is equal for runs that differ in their seed alone."""
         facts, settings = self.facts, self.hyperparameters.model_dump(exclude_defaults=True)
         shared = [self.control, facts.imitate, scenario_sha256(self.scenario), settings]
+        shared += [facts.start] * (facts.start is not None)
         digest = hashlib.sha256(json.dumps(shared, sort_keys=True).encode()).hexdigest()
         teacher = f" after {facts.imitate}" if facts.imitate else ""
-        return f"{self.algo}{teacher} on {self.scenario.name} ({digest[:6]})"
+        tuned = " fine-tuned" * (facts.start is not None)
+        return f"{self.algo}{tuned}{teacher} on {self.scenario.name} ({digest[:6]})"
 
     def curve(self) -> list[CurvePoint]:
         """The learning curve; empty before the first checkpoint."""
@@ -196,11 +200,14 @@ def pretrained_run(scenario: ScenarioLike) -> Path | None:
     return None
 
 
-def named_run(name: str) -> Run:
+def named_run(name: str | Path, scenario: ScenarioLike = "highway") -> Run:
     """The run in the folder `name`, or the shipped one for `pretrained[:SCENARIO]`."""
-    word, _, scenario = name.partition(":")
-    shipped = pretrained_run(scenario or "highway") if word == "pretrained" else None
-    return read_run(shipped or name)
+    word, _, own = str(name).partition(":")
+    if word != "pretrained" or is_run(name):
+        return read_run(name)
+    if (shipped := pretrained_run(own or scenario)) is None:
+        raise UavMecError("no shipped agent fits this scenario; train one with `uavmec train`")
+    return read_run(shipped)
 
 
 def _read_text(path: Path) -> str:

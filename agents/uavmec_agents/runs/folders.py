@@ -18,6 +18,7 @@ from uavmec_agents.runs import (
     CURVE_FILE,
     FACTS_FILE,
     SCENARIO_FILE,
+    START_FILE,
     TEACHERS,
     TRACE_FOLDER,
     Run,
@@ -27,6 +28,7 @@ from uavmec_agents.runs import (
 )
 from uavmec_agents.runs.identity import scenario_sha256, with_trace
 from uavmec_agents.runs.loading import read_weights
+from uavmec_agents.runs.tensor_files import write_arrays
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.envs.simulation import MAX_BATCH_BYTES, Simulation
 from uavmec_gym.errors import UavMecError, suggest
@@ -55,6 +57,7 @@ class Job:
     hyperparameters: Hyperparameters
     imitate: str | None = None
     threads: int = 1
+    start: Run | None = None
 
     def __post_init__(self) -> None:
         settings = self.hyperparameters
@@ -62,10 +65,16 @@ class Job:
             raise UavMecError(f"--imitate {self.imitate}: {suggest(self.imitate, TEACHERS)}")
         if self.imitate and not isinstance(settings, OnPolicy):
             raise UavMecError(f"--imitate works with ppo and a2c, not with {self.algo}")
-        if self.control == "binary":
+        if self.control == "binary" and self.algo != "dqn":
             raise UavMecError(
                 f"{self.algo} needs continuous actions, and control='binary' has none; add "
-                "--control joint, or train a DQN as in docs/integrations.md"
+                "--control joint, or use --algo dqn"
+            )
+        if self.control != "binary" and self.algo == "dqn":
+            raise UavMecError(f"dqn cannot act in control='{self.control}'; add --control binary")
+        if self.scenario.uav.count > 1 and isinstance(settings, OffPolicy) and settings.fleet:
+            raise UavMecError(
+                f"{self.algo}'s fleet network is for one UAV; use ppo, or add --hyper network=mlp"
             )
         if self.scenario.uav.count > 1 and self.imitate:
             raise UavMecError("--imitate is for one UAV; leave it out, or set uav.count=1")
@@ -73,9 +82,28 @@ class Job:
             raise UavMecError("a2c cannot learn an association; use ppo, or add --control motion")
         if not settings.steps and not self.imitate:
             raise UavMecError("0 steps would train nothing; give more, or add --imitate")
+        if self.start is not None:
+            self._check_start(self.start)
         check_sizes(self.scenario, self.control, settings)
         self.facts("")
         draw_episode(self.scenario, VALIDATION_SEEDS[0])
+
+    def _check_start(self, run: Run) -> None:
+        read_weights(run)
+        own, theirs = self.hyperparameters, run.hyperparameters
+        if own.width != theirs.width or own.fleet != theirs.fleet:
+            raise UavMecError(
+                f"--from {run.path}: a run keeps the network that it starts from; leave out "
+                "--hyper width and --hyper network, and use ppo for several UAVs"
+            )
+        if "dqn" in (self.algo, run.algo) and self.algo != run.algo:
+            raise UavMecError(f"--from {run.path}: dqn and other algorithms share no weights")
+        same = layout_of(self.scenario, self.control) == layout_of(run.scenario, run.control)
+        if not own.fleet and not (same and self.algo == run.algo):
+            raise UavMecError(
+                f"--from {run.path}: its network fits only {run.algo} with the same observations "
+                "and actions; keep its algorithm, control and vehicles.count, or leave out --from"
+            )
 
     def facts(self, command: str) -> RunFacts:
         """The run.json of this job before its first step."""
@@ -84,6 +112,7 @@ class Job:
         try:
             return RunFacts(
                 **asked,
+                start=self.start and self.start.recipe,
                 hyperparameters=dict(self.hyperparameters),
                 scenario_sha256=scenario_sha256(self.scenario),
                 layout=layout_of(self.scenario, self.control).to_dict(),
@@ -146,6 +175,9 @@ def create_run(folder: Path, job: Job, command: str) -> Run:
     """Write a run that has taken no step yet, into a new or empty folder."""
     with _filling(folder):
         _write_scenario(folder, job.scenario)
+        if start := job.start:
+            layout = layout_of(start.scenario, start.control).to_dict()
+            write_arrays(folder / START_FILE, read_weights(start), {"layout": layout})
         write_facts(folder, job.facts(command))
     return read_run(folder)
 

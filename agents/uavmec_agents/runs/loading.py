@@ -7,7 +7,6 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from uavmec_agents.hyperparameters import OnPolicy
 from uavmec_agents.runs import BEST_FILE, LAST_FILE, Run, pretrained_run, read_run
 from uavmec_agents.runs.tensor_files import Arrays, group, read_arrays
 from uavmec_gym.envs.layout import layout_of
@@ -17,6 +16,7 @@ from uavmec_gym.scenario import ScenarioLike, load_scenario
 _ACTOR_LAYERS = {
     "sac": ("actor.latent_pi.0", "actor.latent_pi.2", "actor.mu"),
     "td3": ("actor.mu.0", "actor.mu.2", "actor.mu.4"),
+    "ddpg": ("actor.mu.0", "actor.mu.2", "actor.mu.4"),
 }
 
 
@@ -29,7 +29,7 @@ class Agent(Protocol):
 
 
 class MlpActor:
-    """The deterministic actor of SB3's SAC or TD3, in NumPy."""
+    """The deterministic actor of SB3's `MlpPolicy` for SAC, TD3 or DDPG, in NumPy."""
 
     def __init__(self, weights: Arrays, algo: str, control: str) -> None:
         self.control = control
@@ -63,12 +63,12 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
     run = read_run(path)
     settings = run.scenario if scenario is None else load_scenario(scenario)
     vehicles, trained = settings.vehicles.count, run.scenario.vehicles.count
-    shared = isinstance(run.hyperparameters, OnPolicy)
+    shared = run.hyperparameters.fleet
     if not shared and vehicles != trained:
         raise UavMecError(
             f"{run.path} is a {run.algo} agent for {trained} vehicles, and '{settings.name}' has "
-            f"{vehicles}; add --set vehicles.count={trained}, or train ppo or a2c, which fit any "
-            "fleet"
+            f"{vehicles}; add --set vehicles.count={trained}, or train with the fleet "
+            "network, which fits any number"
         )
     weights, own = read_weights(run), layout_of(run.scenario, run.control)
     there, layout = (
@@ -83,18 +83,18 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
         )
     agent: Agent
     try:
-        if shared and layout.uavs > 1:
+        if shared and (layout.uavs > 1 or layout.choices):
             from uavmec_agents.networks.torch_actor import TorchActor
 
-            agent = TorchActor(weights, layout)
+            agent = TorchActor(acting_weights(weights), layout)
         elif shared:
             from uavmec_agents.networks.actor import FleetActor
 
-            agent = FleetActor(weights, layout)
+            agent = FleetActor(acting_weights(weights), layout)
         else:
             agent = MlpActor(weights, run.algo, run.control)
         action = agent(np.zeros(layout.observation_size, np.float32))
-        fits = action.shape == (layout.action_size,)
+        fits = action.shape == (() if layout.choices else (layout.action_size,))
         fits &= run.facts.layout in (None, own.to_dict())
     except (KeyError, ValueError, IndexError):
         fits = False
@@ -122,3 +122,13 @@ def read_weights(run: Run, *, last: bool = False) -> Arrays:
         )
     arrays = read_arrays(run.path / (LAST_FILE if last else BEST_FILE))[0]
     return group("policy", arrays) if last else arrays
+
+
+def acting_weights(weights: Arrays) -> Arrays:
+    """Of a fleet policy's weights, those of the network that acts, by their names inside it."""
+    for prefix in ("actor.", "q_net."):
+        if own := {
+            key.removeprefix(prefix): a for key, a in weights.items() if key.startswith(prefix)
+        }:
+            return own
+    return weights

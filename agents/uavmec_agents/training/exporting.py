@@ -1,30 +1,40 @@
-"""Get a plain SB3 model out of a run."""
+"""Get an SB3 model out of a run."""
 
 from pathlib import Path
+from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from uavmec_agents.runs import BEST_FILE, LAST_FILE, Run, read_run
+from uavmec_agents.runs import BEST_FILE, LAST_FILE, Run, named_run
 from uavmec_agents.runs.folders import check_sizes
 from uavmec_agents.runs.loading import read_weights
 from uavmec_agents.training.model_state import set_weights
 from uavmec_agents.training.models import build_model
+from uavmec_agents.training.ppo import FactoredPPO
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.atomic import replacing
 
+# A run whose learning rate fell to zero must still be able to learn on.
+_LEAST_RATE_SHARE = 0.01
+
 
 def load_model(path: str | Path, *, last: bool = False) -> BaseAlgorithm:
-    """A `PPO`, `A2C`, `SAC` or `TD3` with the run's best weights, or its last.
+    """An SB3 model with the best weights of a run or of `pretrained[:SCENARIO]`, or the last.
 
-    It has the run's hyperparameters and a vector env of its scenario, and a fresh optimiser.
+    It has a vector env of the run's scenario and a fresh optimiser. `learn` goes on as the run
+    ended: with its update and its last learning rate.
     """
-    run = read_run(path)
+    run = named_run(path)
     weights, settings = read_weights(run, last=last), run.hyperparameters
     check_sizes(run.scenario, run.control, settings)
-    resumes = run.facts.resumes + 1
-    env = UavMecVecEnv(run.scenario, run.control, settings.envs, run.seed, resumes=resumes)
-    model = build_model(settings, env, None, plain=True)
+    more: Any = {"resumes": run.facts.resumes + 1, "twins": settings.group_size}
+    env = UavMecVecEnv(run.scenario, run.control, settings.envs, run.seed, **more)
+    rate = settings.learning_rate * max(settings.final_learning_rate_share, _LEAST_RATE_SHARE)
+    ended = {"learning_rate": rate, "final_learning_rate_share": 1.0}
+    model = build_model(settings.model_copy(update=ended), env, None)
+    if isinstance(model, FactoredPPO):
+        model.least_split_std = (model.least_split_std[1],) * 2
     set_weights(model, weights, run.path / (LAST_FILE if last else BEST_FILE))
     return model
 

@@ -20,11 +20,7 @@ from uavmec_agents.networks.fleet import FleetPolicy
 from uavmec_agents.training.queue_credit import serving_slopes_j
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym.envs.state import SlotCosts
-from uavmec_gym.physics.system import flight_floor_j
 
-# Common slots would end the splits' exploration before the rare, overloaded ones are learned.
-# The floor falls from the first of these to the second as training goes on.
-_LEAST_SPLIT_STD = (0.05, 0.012)
 _MOST_SLOPE = 5.0
 # In units of reward: the association's critic need not tell apart costs below this.
 _CHEAP = 1e-5
@@ -36,14 +32,21 @@ def _samples(values: NDArray[Any]) -> Tensor:
 
 
 class FactoredPPO(PPO):
-    """SB3's PPO for a `FleetPolicy` on a `UavMecVecEnv`, with one clipped objective per part."""
+    """SB3's PPO for a `FleetPolicy`, with one clipped objective per part.
+
+    On any env but a `UavMecVecEnv`, which alone gives the parts' costs, it learns as SB3's own.
+    """
 
     policy: FleetPolicy
-    env: UavMecVecEnv
+    env: Any
+    # Common slots would end the splits' exploration before the rare, overloaded ones are learned.
+    # The floor falls from the first of these to the second as training goes on.
+    least_split_std = (0.05, 0.012)
 
     def collect_rollouts(self, *args: Any, **kwargs: Any) -> bool:
         """Play a rollout, and keep the parts of each step's cost."""
-        self.env.cost_log = []
+        if isinstance(self.env, UavMecVecEnv):
+            self.env.cost_log = []
         return super().collect_rollouts(*args, **kwargs)
 
     def _against_twins(self, values: NDArray[Any]) -> Tensor:
@@ -61,9 +64,7 @@ class FactoredPPO(PPO):
         `noise` is how far each vehicle's last action was from its mean, in standard deviations.
         """
         buffer, simulation = self.rollout_buffer, self.env.simulation
-        floor_j = flight_floor_j(simulation.scenario) / simulation.scenario.time.slots
-        flight_j = costs.path_j.sum(axis=2)
-        buffer.rewards[:] = (floor_j - costs.oracle_j.sum(2) - flight_j) / simulation.reward_scale_j
+        buffer.rewards[:], flight_j = self.env.path_rewards(costs), costs.path_j.sum(axis=2)
         with torch.no_grad():
             last_values = self.policy.predict_values(torch.as_tensor(self._last_obs))
         assert self._last_episode_starts is not None
@@ -105,10 +106,13 @@ class FactoredPPO(PPO):
 
     def train(self) -> None:
         """Update on the last rollout."""
+        if not isinstance(self.env, UavMecVecEnv):
+            super().train()
+            return
         policy, buffer = self.policy, self.rollout_buffer
         self._update_learning_rate(policy.optimizer)
         clip = self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
-        first, last = _LEAST_SPLIT_STD
+        first, last = self.least_split_std
         least_log_std = math.log(last + (first - last) * max(self._current_progress_remaining, 0))
         assert self.env.cost_log is not None
         costs = SlotCosts(*map(np.stack, zip(*self.env.cost_log, strict=True)))

@@ -10,13 +10,13 @@ from typing import TypeAlias
 import numpy as np
 from stable_baselines3.common.buffers import ReplayBuffer
 
-from uavmec_agents.runs.tensor_files import read_arrays, write_arrays
+from uavmec_agents.runs.tensor_files import Arrays, read_arrays, write_arrays
 from uavmec_gym.errors import UavMecError
 
 Piece: TypeAlias = tuple[int, int]
 
 REPLAY_FOLDER = "replay"
-_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones")
+_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones", "parts")
 
 
 def save_new_rows(run: Path, buffer: ReplayBuffer, rows: int, pieces: list[Piece]) -> list[Piece]:
@@ -27,7 +27,7 @@ def save_new_rows(run: Path, buffer: ReplayBuffer, rows: int, pieces: list[Piece
     if first == rows:
         return kept
     places = np.arange(first, rows) % buffer.buffer_size
-    write_arrays(_file(run, (first, rows)), {key: getattr(buffer, key)[places] for key in _FIELDS})
+    write_arrays(_file(run, (first, rows)), {key: a[places] for key, a in _arrays(buffer).items()})
     return [*kept, (first, rows)]
 
 
@@ -37,7 +37,7 @@ def load_rows(run: Path, buffer: ReplayBuffer, rows: int, pieces: list[Piece]) -
     for first, end in pieces:
         file = _file(run, (first, end))
         arrays = read_arrays(file)[0]
-        shapes = {key: (end - first, *getattr(buffer, key).shape[1:]) for key in _FIELDS}
+        shapes = {key: (end - first, *a.shape[1:]) for key, a in _arrays(buffer).items()}
         if not first <= reached < end or {key: a.shape for key, a in arrays.items()} != shapes:
             raise UavMecError(f"{file} does not fit this run's replay buffer; restore the run")
         places = np.arange(first, end) % buffer.buffer_size
@@ -56,6 +56,11 @@ def remove_other_pieces(run: Path, pieces: list[Piece]) -> None:
         file.unlink()
     if folder.is_dir() and not any(folder.iterdir()):
         folder.rmdir()
+
+
+def _arrays(buffer: ReplayBuffer) -> Arrays:
+    """Only the fleet network's buffer has `parts`."""
+    return {key: getattr(buffer, key) for key in _FIELDS if hasattr(buffer, key)}
 
 
 def _file(run: Path, piece: Piece) -> Path:

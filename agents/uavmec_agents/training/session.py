@@ -1,6 +1,5 @@
 """Train a run from its last checkpoint, or from the start, to its target."""
 
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -14,8 +13,7 @@ from stable_baselines3.common.logger import Logger
 from threadpoolctl import threadpool_limits
 
 from uavmec_agents.hyperparameters import OnPolicy
-from uavmec_agents.networks.fleet import FleetPolicy
-from uavmec_agents.runs import BEST_FILE, LAST_FILE, CurvePoint, Run, read_run
+from uavmec_agents.runs import BEST_FILE, LAST_FILE, START_FILE, CurvePoint, Run, read_run
 from uavmec_agents.runs.folders import check_sizes, locked, remove_partial_files
 from uavmec_agents.runs.tensor_files import all_finite
 from uavmec_agents.training.checkpoints import Checkpoints
@@ -23,9 +21,10 @@ from uavmec_agents.training.curve_plot import PLOT_FILE, plot_curve
 from uavmec_agents.training.event_log import LOG_FOLDER, EventLog
 from uavmec_agents.training.imitation import imitate
 from uavmec_agents.training.model_state import weights_of
-from uavmec_agents.training.models import build_model
+from uavmec_agents.training.models import build_model, calibrate
 from uavmec_agents.training.progress_bar import step_bar
 from uavmec_agents.training.stopping import Stopped, StopRequest, catching_signals
+from uavmec_agents.training.transfer import take_over
 from uavmec_agents.training.validation import validate
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym.envs.simulation import Simulation
@@ -94,7 +93,6 @@ class _Session(BaseCallback):
             raise UavMecError(f"{run.path} has no {LAST_FILE}, so it loads but cannot be resumed")
         check_sizes(run.scenario, run.control, settings)
         resumes = run.facts.resumes + self._resuming
-        twins = math.gcd(getattr(settings, "twins", 1), settings.envs)
         env = UavMecVecEnv(
             run.scenario,
             run.control,
@@ -102,7 +100,7 @@ class _Session(BaseCallback):
             run.seed,
             threads,
             resumes=resumes,
-            twins=twins,
+            twins=settings.group_size,
         )
         seed = int(np.random.SeedSequence(run.seed, spawn_key=(resumes,)).generate_state(1)[0])
         self.model = build_model(settings, env, seed)
@@ -130,8 +128,9 @@ class _Session(BaseCallback):
         model.set_logger(Logger(None, [log]))
         with closing(log), self._explaining_divergence():
             if not self._resuming:
-                if isinstance(model.policy, FleetPolicy):
-                    model.policy.calibrate(run.scenario)
+                calibrate(model, run.scenario)
+                if run.facts.start is not None:
+                    take_over(model, run.path / START_FILE)
                 self._imitate()
             self._request.patient = True
             self._learn()

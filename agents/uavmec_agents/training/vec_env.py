@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.state import SlotCosts
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.physics.system import flight_floor_j
 from uavmec_gym.scenario import ScenarioLike, load_scenario
 from uavmec_gym.traffic.seeds import draw_training_seed
 
@@ -93,6 +94,13 @@ class UavMecVecEnv(VecEnv):
             )
         ]
         return self.reset(), rewards.astype(np.float32), ended, infos
+
+    def path_rewards(self, costs: SlotCosts) -> NDArray[Any]:
+        """The reward that paths alone earn: the floor less their flight and the oracle's cost."""
+        scenario = self.simulation.scenario
+        cost_j = costs.oracle_j.sum(axis=-1) + costs.path_j.sum(axis=-1)
+        rewards: NDArray[Any] = flight_floor_j(scenario) / scenario.time.slots - cost_j
+        return rewards / self.simulation.reward_scale_j
 
     def close(self) -> None:
         """There is nothing to release."""
