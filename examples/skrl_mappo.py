@@ -57,7 +57,7 @@ def validate(step):
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--scenario", default="swarm")
-parser.add_argument("--steps", type=int, default=30_000)
+parser.add_argument("--steps", type=int, default=20_000)
 parser.add_argument("--episodes", type=int, default=20)
 arguments = parser.parse_args()
 
@@ -83,8 +83,10 @@ agent = ValidatedMappo(
     cfg={
         "rollouts": ROLLOUT,
         "learning_epochs": 4,
-        "discount_factor": 0.8,
+        "discount_factor": 0.5,
         "gae_lambda": 0.3,
+        # A few overloaded slots would otherwise drown out all the others.
+        "rewards_shaper": lambda rewards, *_: rewards.asinh(),
         "learning_rate": 3e-4,
         "experiment": {"write_interval": 0, "checkpoint_interval": 0},
         # skrl refuses its own default for these, an empty dict.

@@ -34,7 +34,7 @@ class Critic(torch.nn.Module):
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--scenario", default="swarm")
-parser.add_argument("--steps", type=int, default=15_000)
+parser.add_argument("--steps", type=int, default=10_000)
 parser.add_argument("--episodes", type=int, default=20)
 arguments = parser.parse_args()
 
@@ -68,7 +68,10 @@ explore = TensorDictModule(noisy, [SEEN], [ACTION])
 team, curve, rounds = uavmec_gym.Team({"uav": actor.act}), [], arguments.steps // slots
 for done in range(rounds + 1):
     if done:
-        buffer.extend(env.rollout(slots, explore).exclude(("uav", "info"), ("next", "uav", "info")))
+        episode = env.rollout(slots, explore).exclude(("uav", "info"), ("next", "uav", "info"))
+        # A few overloaded slots would otherwise drown out all the others.
+        episode["next", "uav", "reward"].asinh_()
+        buffer.extend(episode)
         for _ in range(slots // 5):
             losses = loss(buffer.sample(64))
             (losses["loss_actor"] + losses["loss_value"]).backward()

@@ -10,13 +10,16 @@ def perceptron(inputs: int, outputs: int) -> nn.Sequential:
 
 
 class UavNetwork(nn.Module):
-    """From one UAV's observation to its action: a velocity, then each vehicle's part and claim."""
+    """From one UAV's observation to its action: a velocity, then each vehicle's part and claim.
+
+    It learns corrections to a simple rule. Without one, all vehicles soon crowd on one UAV.
+    """
 
     def __init__(self, layout):
         super().__init__()
         self.scene, self.vehicles = len(layout.scene_features), layout.vehicles
-        self.velocity = layout.scene_features.index("velocity_x")
-        self.range = self.scene + layout.vehicle_features.index("range")
+        self.quota = -(-layout.vehicles // layout.uavs)
+        self.at = (layout.scene_features + layout.vehicle_features).index
         self.each = len(layout.vehicle_actions) + 1
         self.net = perceptron(self.scene + len(layout.vehicle_features), self.each + 2)
         self.net[-1].weight.data *= 0.1
@@ -26,11 +29,19 @@ class UavNetwork(nn.Module):
         cars = seen[..., self.scene :].unflatten(-1, (self.vehicles, -1))
         scene = seen[..., None, : self.scene].expand(*cars.shape[:-1], -1)
         rows = torch.cat([scene, cars], dim=-1)
-        parts, claims, pulls = self.net(rows).split([self.each - 1, 1, 2], dim=-1)
-        # Learning starts from steady flight, with each vehicle on its nearest UAV.
-        level = seen[..., self.velocity : self.velocity + 2] + 0.05 * pulls.mean(dim=-2)
-        parts = torch.cat([parts, claims - 0.5 * rows[..., self.range, None]], dim=-1)
+        parts, claims, pulls = self.net(rows).tanh().split([self.each - 1, 1, 2], dim=-1)
+        parts = torch.cat([parts, self.balanced(rows)[..., None] + 0.2 * claims], dim=-1)
+        # The rule flies straight on, at about the speed of least power.
+        now = seen[..., self.at("velocity_x") :][..., :2]
+        wanted = 0.35 * nn.functional.normalize(now, dim=-1) + 0.1 * pulls.mean(dim=-2)
+        level = now + 0.1 * (wanted - now)
         return torch.cat([level, 0 * level[..., :1], parts.flatten(-2)], dim=-1).clamp(-1, 1)
+
+    def balanced(self, rows):
+        """Claims that keep an even share of the nearest vehicles, and offer up the rest."""
+        served, load, far = (rows[..., self.at(k)] for k in ("served", "served_share", "range"))
+        rank = (far - 100 * served).argsort(dim=-1).argsort(dim=-1)
+        return torch.where((served > 0) & (rank < self.quota), 0.7, -0.4 * load - 0.1 * far)
 
     def act(self, observation):
         """A policy for `uavmec_gym.Team`."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from uavmec_baselines.blas import one_blas_thread
 from uavmec_baselines.mpc import Mpc
-from uavmec_baselines.paths.objective import Outlook
+from uavmec_baselines.paths.objective import Outlook, path_cost_j
 from uavmec_baselines.paths.search import guesses
 from uavmec_baselines.paths.team import improve_all
 from uavmec_baselines.pilots import Follow, Hover, OwnPath, Pilot, Straight
@@ -95,6 +95,15 @@ def _outlook(
     blends_rad = np.full(len(middle), blend_rad)
     future = middle, sizes.astype(float), ends[middle], blends_rad, task_bits
     return Outlook(0, *now, *future, system_of(scenario).services[None])
+
+
+def velocity_slopes_j(scenario: Scenario, episode: Episode, velocity_mps: FloatArray) -> FloatArray:
+    """(slots, 2): the gradient of one UAV's cost by each slot's horizontal velocity."""
+    outlook, slots = _outlook(scenario, episode, velocity_mps[0], 34), len(velocity_mps)
+    knots = np.hstack([velocity_mps[:, :2], np.maximum(velocity_mps[:, 2:] * [1, -1], 0)])
+    gradient = np.empty_like(knots)
+    path_cost_j(system_of(scenario), outlook, np.arange(slots), knots, 0.0, gradient)
+    return gradient[:, :2]
 
 
 def _spread(last: int, count: int) -> NDArray[np.int64]:

@@ -10,6 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from uavmec_agents import runs
+from uavmec_agents.runs.family import outside_family
 from uavmec_baselines import BASELINES, lower_bound_j
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import metrics
@@ -189,7 +190,15 @@ class Contest:
             return Origin()
         run = runs.read_run(folder)
         description = f"{run.algo.upper()}, seed {run.seed}, {run.steps_done:,} steps"
-        if _comparable(run.scenario) != _comparable(self._scenario):
+        if folder == runs.GENERALIST:
+            description = f"The generalist, {run.steps_done:,} steps on random scenarios"
+            if keys := outside_family(self._scenario):
+                self._warn(
+                    f"{name} is the generalist, and was not trained on these values of "
+                    f"{', '.join(keys)}. It may do badly here; `uavmec train --from pretrained` "
+                    "fits it to a scenario."
+                )
+        elif _comparable(run.scenario) != _comparable(self._scenario):
             other = "other settings of " * (run.scenario.name == self._scenario.name)
             description += f", trained on {other}{run.scenario.name}"
         try:

@@ -22,7 +22,10 @@ class Offsets(NamedTuple):
     # A split depends on links and tasks alone, which end the scene's block and the vehicle's.
     scene_links: int
     vehicle_links: int
-    served: int  # whether this UAV served the vehicle last; 0 if there is only one
+    # The rest is for several UAVs, and is 0 with one.
+    served: int  # whether this UAV served the vehicle last
+    neighbour: int  # the x and y of the nearest other UAV
+    ranges: tuple[int, int]  # the vehicle's from this UAV, and from the nearest other
 
     @property
     def links(self) -> list[int]:
@@ -38,10 +41,13 @@ def offsets_of(layout: Layout) -> Offsets:
     )
     heading, grsu, relay = map(names.index, ("velocity_x", "grsu_x", "relay_snr_1"))
     turned: tuple[int, ...] = (grsu, x, velocity, road)
-    served = 0
+    served = neighbour = own = rival = 0
     if layout.uavs > 1:
-        turned, served = (*turned, names.index("neighbour_x")), names.index("served")
-    return Offsets(scene, len(names), heading, road, turned, relay, links, served)
+        team = "served", "neighbour_x", "range", "rival_range"
+        served, neighbour, own, rival = map(names.index, team)
+        turned = (*turned, neighbour)
+    places = served, neighbour, (own, rival)
+    return Offsets(scene, len(names), heading, road, turned, relay, links, *places)
 
 
 def width_of(weights: Mapping[str, Sized]) -> int:

@@ -25,7 +25,7 @@ _FIRST_SPLIT = dict(zip(FULL, (0.0, -0.6, 0.5, 0.15, 0.15, -0.7, 0.05), strict=T
 # The env cubes the climb, so a policy that starts level never finds out what height is worth.
 # It starts with this one among buildings, unless tasks can wait for a clear link.
 _FIRST_CLIMB = 0.6
-_OTHERS_WEIGHT = 0.05
+_ATTENTION, _OTHERS_WEIGHT = 8.0, 0.05
 
 
 class FleetPolicy(ActorCriticPolicy, FleetInputs):
@@ -76,11 +76,12 @@ class FleetPolicy(ActorCriticPolicy, FleetInputs):
         return super()._get_constructor_parameters() | own
 
     def _weights(self, rows: Tensor) -> Tensor | None:
-        """How much each of several UAVs attends to each vehicle: most to those that it served."""
+        """How much each of several UAVs attends to each vehicle: most if no other UAV is nearer."""
         if self.layout.uavs == 1:
             return None
-        at = self.at.served
-        weights = rows[..., at] * self.spread[at] + self.centre[at] + _OTHERS_WEIGHT
+        at = list(self.at.ranges)
+        own, rival = (rows[..., at] * self.spread[at] + self.centre[at]).unbind(dim=3)
+        weights = torch.sigmoid(_ATTENTION * (rival - own)) + _OTHERS_WEIGHT
         return weights / weights.sum(dim=2, keepdim=True)
 
     def chosen_by(self, actions: Tensor) -> Tensor | None:

@@ -3,18 +3,20 @@
 import csv
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from uavmec_agents.hyperparameters import Hyperparameters, describe_problems, stored_hyperparameters
+from uavmec_agents.runs.family import outside_family
 from uavmec_agents.runs.identity import scenario_sha256
-from uavmec_gym.envs.layout import Control, layout_of
+from uavmec_gym.envs.layout import VEHICLE_FEATURES, Control, layout_of
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.decoding import read_bytes
 from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
+from uavmec_gym.scenario.changes import differing_keys
 
 FORMAT_VERSION = 1
 MAX_THREADS = 256
@@ -32,8 +34,9 @@ TEACHERS: tuple[Teacher, ...] = get_args(Teacher)
 
 _MAX_TEXT_BYTES = 50_000_000
 # For scenarios without an agent of their own: those that read the most features come first.
-_STAND_INS = ("backlog", "city", "highway")
+_STAND_INS = ("backlog", "city", "generalist", "highway")
 _SHIPPED = Path(__file__).parents[1] / "weights"
+GENERALIST = _SHIPPED / "generalist"
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
@@ -190,12 +193,20 @@ def newest_run(root: Path = Path("runs")) -> Path | None:
 
 
 def pretrained_run(scenario: ScenarioLike) -> Path | None:
-    """The shipped run for a scenario of this name, or else the first that can play it."""
+    """The shipped run that was trained on this very scenario, or else the generalist if the
+    scenario is of its family, or else the run of the same name, or else the first that can play."""
     settings = load_scenario(scenario)
     shipped = {file.parent.name: file.parent for file in _SHIPPED.glob(f"*/{FACTS_FILE}")}
-    layout = layout_of(settings, "joint")
-    for name in (settings.name, *_STAND_INS):
-        if name in shipped and layout.places_of(layout_of(load_scenario(name), "joint")):
+    layout, names = layout_of(settings, "joint"), [settings.name, *_STAND_INS]
+    trained = {
+        name: load_scenario(shipped[name] / SCENARIO_FILE) for name in names if name in shipped
+    }
+    own = trained.get(settings.name)
+    exact = own is not None and set(differing_keys(own, settings)) <= {"description"}
+    if not exact and not outside_family(settings):
+        names.insert(0, GENERALIST.name)
+    for name in names:
+        if name in trained and layout.places_of(layout_of(trained[name], "joint")):
             return shipped[name]
     return None
 
@@ -207,7 +218,10 @@ def named_run(name: str | Path, scenario: ScenarioLike = "highway") -> Run:
         return read_run(name)
     if (shipped := pretrained_run(own or scenario)) is None:
         raise UavMecError("no shipped agent fits this scenario; train one with `uavmec train`")
-    return read_run(shipped)
+    run, settings = read_run(shipped), load_scenario(own or scenario)
+    # The generalist's weights are those for the run's scenario, which may be any with its features.
+    plain = layout_of(settings, "joint").vehicle_features == VEHICLE_FEATURES
+    return replace(run, scenario=settings) if shipped == GENERALIST and plain else run
 
 
 def _read_text(path: Path) -> str:

@@ -7,11 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from uavmec_agents.networks.constants import specialised
 from uavmec_agents.runs import BEST_FILE, LAST_FILE, Run, pretrained_run, read_run
 from uavmec_agents.runs.tensor_files import Arrays, group, read_arrays
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.scenario import ScenarioLike, load_scenario
+from uavmec_gym.scenario import Scenario, ScenarioLike, load_scenario
 
 _ACTOR_LAYERS = {
     "sac": ("actor.latent_pi.0", "actor.latent_pi.2", "actor.mu"),
@@ -70,7 +71,7 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
             f"{vehicles}; add --set vehicles.count={trained}, or train with the fleet "
             "network, which fits any number"
         )
-    weights, own = read_weights(run), layout_of(run.scenario, run.control)
+    weights, own = read_weights(run, settings), layout_of(run.scenario, run.control)
     there, layout = (
         layout_of(settings, run.control),
         replace(own, vehicles=vehicles, uavs=settings.uav.count),
@@ -107,21 +108,24 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
 
 
 def pretrained(scenario: ScenarioLike = "highway") -> Agent:
-    """The shipped agent for `scenario`. One that has none of its own gets the nearest that fits."""
+    """The shipped agent for `scenario`. One that has none of its own gets the generalist."""
     path = pretrained_run(scenario)
     if path is None:
         raise UavMecError("no shipped agent fits this scenario; train one with `uavmec train`")
     return load_policy(path, scenario)
 
 
-def read_weights(run: Run, *, last: bool = False) -> Arrays:
-    """The policy's `state_dict` at the best checkpoint, or at the last."""
+def read_weights(run: Run, scenario: Scenario | None = None, *, last: bool = False) -> Arrays:
+    """The policy's `state_dict` at the best checkpoint, or at the last.
+
+    The generalist's is the one for `scenario`, or else for the run's.
+    """
     if not (run.path / BEST_FILE).exists() and not run.finished:
         raise UavMecError(
             f"{run.path} has no checkpoint yet; go on with `uavmec train --resume {run.path}`"
         )
     arrays = read_arrays(run.path / (LAST_FILE if last else BEST_FILE))[0]
-    return group("policy", arrays) if last else arrays
+    return group("policy", arrays) if last else specialised(arrays, scenario or run.scenario)
 
 
 def acting_weights(weights: Arrays) -> Arrays:

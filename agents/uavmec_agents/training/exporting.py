@@ -25,7 +25,10 @@ def load_model(path: str | Path, *, last: bool = False) -> BaseAlgorithm:
     It has a vector env of the run's scenario and a fresh optimiser. `learn` goes on as the run
     ended: with its update and its last learning rate.
     """
-    run = named_run(path)
+    return _model_of(named_run(path), last)
+
+
+def _model_of(run: Run, last: bool) -> BaseAlgorithm:
     weights, settings = read_weights(run, last=last), run.hyperparameters
     check_sizes(run.scenario, run.control, settings)
     more: Any = {"resumes": run.facts.resumes + 1, "twins": settings.group_size}
@@ -46,4 +49,4 @@ def write_zip(run: Run, out: Path, *, last: bool) -> None:
     if out.exists():
         raise UavMecError(f"{out} exists; delete it, or choose another --out")
     with replacing(out) as scratch:
-        load_model(run.path, last=last).save(scratch)
+        _model_of(run, last).save(scratch)
