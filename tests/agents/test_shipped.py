@@ -44,11 +44,15 @@ def test_the_highway_agent_does_as_well_on_a_road_in_any_direction(heading_rad):
 
 
 @pytest.mark.parametrize(
-    ("name", "rival"), [("city", "follow"), ("banking", "oracle"), ("backlog", "follow")]
+    ("name", "rival"),
+    [("city", "follow"), ("banking", "oracle"), ("backlog", "follow"), ("swarm", "follow")],
 )
 def test_an_agent_for_the_wider_model_beats_a_heuristic_with_oracle_splits(name, rival):
     scenario = load_scenario(name)
     assert read_run(pretrained_run(name)).scenario == scenario
-    policies = pretrained(name), make_baseline(rival, name)
-    agent_j, rival_j = (play(policy, scenario, SEEDS[:20]).cost_j for policy in policies)
+    policies, seeds = (
+        (pretrained(name), make_baseline(rival, name)),
+        SEEDS[: 2 if name == "swarm" else 20],
+    )
+    agent_j, rival_j = (play(policy, scenario, seeds).cost_j for policy in policies)
     assert agent_j < rival_j

@@ -115,7 +115,7 @@ class Critic(_Values):
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         """Each critic's (batch, 1) value of the whole action."""
         splits = self.split_values(self.rows(obs), actions).sum(dim=1, keepdim=True)
-        return tuple((self.path_values(obs, actions) + splits).split(1, dim=1))
+        return (self.path_values(obs, actions) + splits)[..., None].unbind(dim=1)
 
     def q1_forward(self, obs: Tensor, actions: Tensor) -> Tensor:
         """The first critic's."""

@@ -34,7 +34,7 @@ TEACHERS: tuple[Teacher, ...] = get_args(Teacher)
 
 _MAX_TEXT_BYTES = 50_000_000
 # For scenarios without an agent of their own: those that read the most features come first.
-_STAND_INS = ("backlog", "city", "generalist", "highway")
+_STAND_INS = ("backlog", "city", "generalist", "highway", "swarm")
 _SHIPPED = Path(__file__).parents[1] / "weights"
 GENERALIST = _SHIPPED / "generalist"
 Count = Annotated[int, Field(ge=0, lt=2**63)]

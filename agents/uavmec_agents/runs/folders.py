@@ -112,7 +112,7 @@ class Job:
         try:
             return RunFacts(
                 **asked,
-                start=self.start and self.start.recipe,
+                start=None if self.start is None else self.start.recipe,
                 hyperparameters=dict(self.hyperparameters),
                 scenario_sha256=scenario_sha256(self.scenario),
                 layout=layout_of(self.scenario, self.control).to_dict(),

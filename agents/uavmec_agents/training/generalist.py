@@ -1,7 +1,7 @@
 """Train the generalist: `python -m uavmec_agents.training.generalist --out DIR`.
 
 It flies scenarios of its family, and the optimiser labels what it did. Each split is fitted to the
-oracle's. The motion follows the gradient of the episode's cost, which the oracle's multipliers give.
+oracle's. The motion follows the gradient of the episode's cost, from the oracle's multipliers.
 """
 
 import argparse
@@ -126,14 +126,11 @@ class Generalist(FleetInputs):
         """The distance from the lesson's steering, on a random half of its slots."""
         chosen = torch.randperm(len(lesson.rows))[::2]
         rows = lesson.rows[chosen]
-        steering = self.motion(torch.cat([lesson.constants.expand(*rows.shape[:3], -1), rows], 3))[
-            :, 0, :2
-        ]
-        beyond = (steering.norm(dim=1) - lesson.top_steering).clamp(min=0)
-        return (
-            torch.nn.functional.huber_loss(steering, lesson.steering[chosen], delta=2)
-            + beyond.square().mean()
-        )
+        inputs = torch.cat([lesson.constants.expand(*rows.shape[:3], -1), rows], dim=3)
+        steering = self.motion(inputs)[:, 0, :2]
+        loss = torch.nn.functional.huber_loss(steering, lesson.steering[chosen], delta=2)
+        loss += (steering.norm(dim=1) - lesson.top_steering).clamp(min=0).square().mean()
+        return loss
 
     def split_examples(self, lesson: _Lesson) -> Tensor:
         """Random tasks, each as its inputs, the oracle's two numbers, and a weight by its cost."""
@@ -152,7 +149,7 @@ class Generalist(FleetInputs):
         return loss
 
 
-def _plane(vectors: FloatArray) -> np.ndarray:
+def _plane(vectors: np.ndarray) -> np.ndarray:
     return vectors[..., 0] + 1j * vectors[..., 1]
 
 
@@ -193,12 +190,11 @@ def learn(rounds: int, seed: int) -> Generalist:
         fresh = [network.fly(draw_scenario(rng), rng) for _ in range(_SCENARIOS)]
         lessons += fresh
         examples = torch.cat([examples, *map(network.split_examples, fresh)])
+        picks = (
+            rng.choice(len(lessons), _LESSONS_PER_UPDATE, False) for _ in range(_MOTION_UPDATES)
+        )
         motions = (
-            sum(
-                network.motion_loss(lessons[i])
-                for i in rng.choice(len(lessons), _LESSONS_PER_UPDATE, False)
-            )
-            for _ in range(_MOTION_UPDATES)
+            torch.stack([network.motion_loss(lessons[i]) for i in some]).sum() for some in picks
         )
         batches = torch.randint(len(examples), (_SPLIT_UPDATES, _SPLIT_BATCH))
         for loss in itertools.chain(motions, map(network.split_loss, examples[batches])):

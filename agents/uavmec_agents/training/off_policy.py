@@ -89,7 +89,7 @@ class Factored(OffPolicyAlgorithm):
     def train(self, gradient_steps: int, batch_size: int = 100) -> None:
         """Update on so many samples of the replay buffer."""
         if not isinstance(self.env, UavMecVecEnv):
-            return super().train(gradient_steps, batch_size)  # type: ignore[safe-super]
+            return super().train(gradient_steps, batch_size)
         for _ in range(gradient_steps):
             self._n_updates += 1
             self._update(self._sample(batch_size))
@@ -139,7 +139,8 @@ class _ActorCritic(Factored):
             level = seen[:, critic.at.heading : critic.at.heading + 2]
             loss += _STEER_PRICE * ((actions[:, :2] - level) / STEER_SCALE).square().sum(dim=1)
             loss += _CLIMB_PRICE * actions[:, 2].square()
-        return (loss - critic.split_values(rows, actions).sum(dim=1)).mean()
+        loss -= critic.split_values(rows, actions).sum(dim=1)
+        return loss.mean()
 
 
 class FactoredSAC(_ActorCritic, SAC):

@@ -99,8 +99,9 @@ class UavMecVecEnv(VecEnv):
         """The reward that paths alone earn: the floor less their flight and the oracle's cost."""
         scenario = self.simulation.scenario
         cost_j = costs.oracle_j.sum(axis=-1) + costs.path_j.sum(axis=-1)
-        rewards: NDArray[Any] = flight_floor_j(scenario) / scenario.time.slots - cost_j
-        return rewards / self.simulation.reward_scale_j
+        floor_j = flight_floor_j(scenario) / scenario.time.slots
+        rewards: NDArray[Any] = (floor_j - cost_j) / self.simulation.reward_scale_j
+        return rewards
 
     def close(self) -> None:
         """There is nothing to release."""
