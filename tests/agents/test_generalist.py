@@ -49,7 +49,7 @@ def test_the_generalist_plays_what_has_no_agent_of_its_own(name, changes, chosen
 def test_a_report_says_when_the_generalist_is_outside_its_family():
     scenario = load_scenario("fixed-wing", {"time.slots": 2})
     found = evaluate("pretrained", scenario, episodes=1, baselines=False, out=False)
-    assert any("generalist" in text and "time.slots" in text for text in found.summary.warnings)
+    assert any("generalist" in text and "time.slots" in text for text in found.summary["warnings"])
 
 
 def test_folded_constants_act_as_the_network_that_reads_them():

@@ -85,7 +85,9 @@ def test_a_damaged_file_is_named_and_never_unpickled(name, damage, copy_of):
 
 
 @pytest.mark.parametrize("algo", ["ppo", "sac"])
-@pytest.mark.parametrize("spoil", [lambda a: a * np.nan, lambda a: a.reshape(-1)[:1].copy()])
+@pytest.mark.parametrize(
+    "spoil", [lambda a: np.full_like(a, np.nan), lambda a: a.reshape(-1)[:1].copy()]
+)
 def test_spoilt_weights_are_refused(algo, spoil, copy_of):
     file = copy_of(algo) / "best.safetensors"
     weights = {name: spoil(array) for name, array in load_file(file).items()}
@@ -102,11 +104,13 @@ def test_a_damaged_curve_names_its_line(copy_of):
         read_run(folder).curve()
 
 
-def test_ppo_fits_any_fleet_and_sac_says_that_it_does_not(finished):
+def test_a_fleet_network_fits_any_fleet_and_an_mlp_says_that_it_does_not(finished, new_run):
     five = load_scenario("highway", {"vehicles.count": 5, "time.slots": 5})
-    assert np.isfinite(play(load_policy(finished("ppo"), five), five, [0]).cost_j)
+    for algo in ("ppo", "sac"):
+        assert np.isfinite(play(load_policy(finished(algo), five), five, [0]).cost_j)
+    plain = train(new_run(Path("mlp"), "sac", network="mlp"), quiet=True)
     with pytest.raises(UavMecError, match=r"sac agent for 3 vehicles.*has 5"):
-        load_policy(finished("sac"), five)
+        load_policy(plain.path, five)
 
 
 def test_a_recipe_ignores_the_seed_and_nothing_else(new_run, tmp_path):

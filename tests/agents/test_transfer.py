@@ -14,6 +14,7 @@ from uavmec_agents.training.validation import validate
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.evaluation.playing import play
 from uavmec_gym.experiments.orders import Order
+from uavmec_gym.experiments.sweep import Sweep
 from uavmec_gym.traffic.seeds import VALIDATION_SEEDS
 
 pytestmark = pytest.mark.usefixtures("no_plot")
@@ -82,7 +83,7 @@ def test_the_stored_command_starts_the_same_run_from_a_shipped_agent(uavmec):
 )
 def test_a_start_that_does_not_fit_is_refused(flags, advice, finished, uavmec, tmp_path):
     status, _, errors = uavmec("train", "--from", finished("ppo"), *flags, "--out", "new")
-    assert status == 1
+    assert status == 2
     assert advice in errors
     assert not (tmp_path / "new").exists()
 
@@ -116,3 +117,13 @@ def test_a_loaded_model_learns_on_an_env_of_the_users_own(algo, finished):
     settings = {"scenario": run.scenario, "control": run.control}
     model.set_env(make_vec_env(lambda: gym.make("UavMec-v0", **settings), model.n_envs))
     assert model.learn(40)._n_updates > 0
+
+
+def test_a_sweep_that_began_with_a_plain_network_goes_on_with_it(tmp_path):
+    def opened(seeds, **hyper):
+        order = Order(["time.slots=5"], hyper, None, None, None)
+        return Sweep(order, ["sac"], ["highway"], seeds, None, tmp_path / "sweep").open_runs()[0]
+
+    [first] = opened([0], network="mlp").values()
+    assert [run.recipe for run in opened([0, 1]).values()] == [first.recipe] * 2
+    assert first.hyperparameters.width == 128

@@ -112,7 +112,7 @@ class Order:
         if differences:
             raise UavMecError(
                 f"{resume} has {'; '.join(differences)}. A run keeps its settings: give --resume "
-                f"alone, or start a new run from its weights with --from {resume}"
+                "alone, or leave it out to start a new run. --from takes over its weights"
             )
         return run
 

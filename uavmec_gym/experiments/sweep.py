@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -58,6 +59,13 @@ class Sweep:
         if len(algos) * len(places) * len(seeds) > MAX_RUNS:
             raise UavMecError(f"a sweep has at most {MAX_RUNS:,} runs; give fewer seeds or values")
         self.folder = out or Path("sweeps", folder_name("-".join(self.scenarios)))
+        for algo in algos:
+            # A sweep goes on with the network that it began with, whatever the default is now.
+            for folder in sorted(self.folder.glob(f"runs/**/{algo}-seed*"))[:1]:
+                with suppress(UavMecError):
+                    run = read_run(folder)
+                    if not run.hyperparameters.fleet and run.scenario.uav.count == 1:
+                        changes[algo] = {"network": "mlp", **changes[algo]}
         self.cells: dict[str, Cell] = {}
         for seed, (label, part, value, base), algo in itertools.product(seeds, places, algos):
             order = replace(base, algo=algo, seed=seed, hyper=changes[algo])

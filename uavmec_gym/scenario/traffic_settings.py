@@ -94,10 +94,6 @@ class Traffic(Section):
     """trace: the object classes to keep, as in car+bicycle, or all. Unset: motor vehicles."""
     columns: TraceColumns = TraceColumns()
 
-    def advice(self, key: str, value: object) -> str:
-        """A setting as the user would write it."""
-        return f"traffic.{key}={value}"
-
 
 class PathColumns(TraceColumns):
     """A flight log's columns."""

@@ -151,8 +151,9 @@ def load_hyperparameters(
         if key not in names:
             raise UavMecError(f"{algo} has no hyperparameter {key!r}; {suggest(key, names)}")
     defaults = tomllib.loads(Path(__file__).with_name(f"{algo}.toml").read_text("utf-8"))
-    several = defaults.pop("several_uavs", {})
+    several, mlp = defaults.pop("several_uavs", {}), defaults.pop("mlp", {})
     defaults |= several if uavs > 1 else {}
+    defaults |= mlp if (defaults | changes).get("network") == "mlp" else {}
     try:
         return ALGORITHMS[algo].model_validate(defaults | changes)
     except ValidationError as error:
