@@ -20,7 +20,8 @@ TINY = {
     "sac": COMMON | OFF_POLICY,
     "td3": COMMON | OFF_POLICY,
     "ddpg": COMMON | OFF_POLICY,
-    "dqn": COMMON | OFF_POLICY,
+    # Its choices change only after large updates.
+    "dqn": COMMON | OFF_POLICY | {"learning_rate": 0.1},
 }
 SHORT = {"time.slots": 5}
 PATIENCE_S = 600

@@ -34,7 +34,7 @@ def last_weights(folder):
         ("ddpg", "urban", "joint"),
         ("ddpg", "swarm", "joint"),
         ("dqn", "binary", "binary"),
-        ("dqn", "backlog", "binary"),
+        ("dqn", "city", "binary"),
         *itertools.product(["ppo", "sac"], BUILT_IN, ["joint"]),
         *itertools.product(["ppo", "td3"], ["backlog", "swarm"], ["motion", "split"]),
         ("a2c", "backlog", "joint"),

@@ -87,7 +87,9 @@ def trained(tmp_path_factory, short):
     from uavmec_agents.training.session import train
 
     root = tmp_path_factory.mktemp("trained")
-    settings = load_hyperparameters("td3", {"steps": 20, "envs": 1, "validation_episodes": 1})
+    settings = load_hyperparameters(
+        "td3", {"steps": 20, "envs": 1, "validation_episodes": 1, "network": "mlp"}
+    )
     for seed in range(2):
         job = Job("td3", short, "joint", seed, settings, None)
         create_run(root / str(seed), job, f"uavmec train --seed {seed}")
