@@ -150,7 +150,8 @@ class Generalist(FleetInputs):
 
 
 def _plane(vectors: np.ndarray) -> np.ndarray:
-    return vectors[..., 0] + 1j * vectors[..., 1]
+    points: np.ndarray = vectors[..., 0] + 1j * vectors[..., 1]
+    return points
 
 
 def _slopes_j(simulation: Simulation) -> np.ndarray:
