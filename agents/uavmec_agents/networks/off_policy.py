@@ -78,9 +78,9 @@ class Critic(_Values):
         self.paths = nn.ModuleList(Pooled(wider, width, 1, 0.1) for _ in range(n_critics))
         self.split = layers(len(at.links) + each, width, width, width, 1, last_gain=0.1)
 
-    def calibrate(self, scenario: Scenario) -> None:
+    def calibrate(self, scenario: Scenario, like: FleetInputs | None = None) -> None:
         """Also note how far the velocity can change in a slot, in the action's units."""
-        super().calibrate(scenario)
+        super().calibrate(scenario, like)
         uav = system_of(scenario).uav
         self.top_change.fill_(uav["max_change_mps"] / uav["max_speed_mps"])
 

@@ -73,8 +73,11 @@ class FleetInputs(nn.Module):
         """Move a target network by this share of the way to `other`."""
         torch._foreach_lerp_(self.weights, other.weights, share)
 
-    def calibrate(self, scenario: Scenario) -> None:
-        """Centre and scale the inputs on a few episodes of wandering flight."""
+    def calibrate(self, scenario: Scenario, like: "FleetInputs | None" = None) -> None:
+        """Centre and scale the inputs as `like` does, or on a few episodes of wandering flight."""
+        if like is not None:
+            self.centre, self.spread = like.centre.clone(), like.spread.clone()
+            return
         envs = max(2, min(32, 100 // scenario.vehicles.count))
         simulation, rng = Simulation(scenario, "motion", envs), np.random.default_rng(0)
         simulation.begin({env: _CALIBRATION_SEED + env for env in range(envs)})
@@ -102,6 +105,12 @@ class FleetInputs(nn.Module):
     def value_unit(self, rows: Tensor) -> Tensor:
         """(batch, 1). What is still to come shrinks with the time left, the first feature."""
         return _VALUE_SCALE * (rows[:, 0, 0, :1] * self.spread[0] + self.centre[0])
+
+
+def action_error(actions: Tensor, targets: Tensor) -> Tensor:
+    """The difference, where beyond an end of the range is as good as at it."""
+    error = actions - targets
+    return error * ((targets.abs() < 1 - 1e-6) | (error * targets < 0))
 
 
 def angle_of(vectors: Tensor) -> Tensor:

@@ -211,17 +211,23 @@ def pretrained_run(scenario: ScenarioLike) -> Path | None:
     return None
 
 
+def required_pretrained_run(scenario: ScenarioLike) -> Path:
+    """`pretrained_run`, or an error if there is none."""
+    if (path := pretrained_run(scenario)) is None:
+        raise UavMecError("no shipped agent fits this scenario; train one with `uavmec train`")
+    return path
+
+
 def named_run(name: str | Path, scenario: ScenarioLike = "highway") -> Run:
     """The run in the folder `name`, or the shipped one for `pretrained[:SCENARIO]`."""
     word, _, own = str(name).partition(":")
     if word != "pretrained" or is_run(name):
         return read_run(name)
-    if (shipped := pretrained_run(own or scenario)) is None:
-        raise UavMecError("no shipped agent fits this scenario; train one with `uavmec train`")
-    run, settings = read_run(shipped), load_scenario(own or scenario)
+    settings = load_scenario(own or scenario)
+    run = read_run(required_pretrained_run(settings))
     # The generalist's weights are those for the run's scenario, which may be any with its features.
     plain = layout_of(settings, "joint").vehicle_features == VEHICLE_FEATURES
-    return replace(run, scenario=settings) if shipped == GENERALIST and plain else run
+    return replace(run, scenario=settings) if run.path == GENERALIST and plain else run
 
 
 def _read_text(path: Path) -> str:

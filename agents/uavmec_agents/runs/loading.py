@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavmec_agents.networks.constants import specialised
-from uavmec_agents.runs import BEST_FILE, LAST_FILE, Run, pretrained_run, read_run
+from uavmec_agents.runs import BEST_FILE, LAST_FILE, Run, read_run, required_pretrained_run
 from uavmec_agents.runs.tensor_files import Arrays, group, read_arrays
 from uavmec_gym.envs.layout import layout_of
 from uavmec_gym.errors import UavMecError
@@ -109,10 +109,7 @@ def load_policy(path: str | Path, scenario: ScenarioLike | None = None) -> Agent
 
 def pretrained(scenario: ScenarioLike = "highway") -> Agent:
     """The shipped agent for `scenario`. One that has none of its own gets the generalist."""
-    path = pretrained_run(scenario)
-    if path is None:
-        raise UavMecError("no shipped agent fits this scenario; train one with `uavmec train`")
-    return load_policy(path, scenario)
+    return load_policy(required_pretrained_run(scenario), scenario)
 
 
 def read_weights(run: Run, scenario: Scenario | None = None, *, last: bool = False) -> Arrays:

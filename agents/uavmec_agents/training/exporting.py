@@ -1,7 +1,6 @@
 """Get an SB3 model out of a run."""
 
 from pathlib import Path
-from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
@@ -31,8 +30,10 @@ def load_model(path: str | Path, *, last: bool = False) -> BaseAlgorithm:
 def _model_of(run: Run, last: bool) -> BaseAlgorithm:
     weights, settings = read_weights(run, last=last), run.hyperparameters
     check_sizes(run.scenario, run.control, settings)
-    more: Any = {"resumes": run.facts.resumes + 1, "twins": settings.group_size}
-    env = UavMecVecEnv(run.scenario, run.control, settings.envs, run.seed, **more)
+    resumes, twins = run.facts.resumes + 1, settings.group_size
+    env = UavMecVecEnv(
+        run.scenario, run.control, settings.envs, run.seed, resumes=resumes, twins=twins
+    )
     rate = settings.learning_rate * max(settings.final_learning_rate_share, _LEAST_RATE_SHARE)
     ended = {"learning_rate": rate, "final_learning_rate_share": 1.0}
     model = build_model(settings.model_copy(update=ended), env, None)

@@ -19,7 +19,7 @@ from uavmec_agents.hyperparameters import load_hyperparameters
 from uavmec_agents.networks import constants
 from uavmec_agents.networks.actor import FleetActor
 from uavmec_agents.networks.features import STEER_SCALE, offsets_of
-from uavmec_agents.networks.parts import FleetInputs, Pooled, layers
+from uavmec_agents.networks.parts import FleetInputs, Pooled, action_error, layers
 from uavmec_agents.runs import BEST_FILE
 from uavmec_agents.runs.family import draw_scenario
 from uavmec_agents.runs.folders import Job, create_run, write_facts
@@ -142,9 +142,7 @@ class Generalist(FleetInputs):
     def split_loss(self, examples: Tensor) -> Tensor:
         """The weighted distance from the oracle's splits."""
         inputs, targets, weights = examples.tensor_split([-3, -1], dim=1)
-        error = self.split(inputs) - targets
-        # Beyond an end of the range is as good as at it.
-        error = error * ((targets.abs() < 1 - 1e-6) | (error * targets < 0))
+        error = action_error(self.split(inputs), targets)
         loss: Tensor = (weights * (error.square() + 1e-3).sqrt()).mean()
         return loss
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from uavmec_agents.networks.actor import FleetActor
 from uavmec_agents.networks.features import STEER_SCALE
 from uavmec_agents.networks.fleet import FleetPolicy
+from uavmec_agents.networks.parts import action_error
 from uavmec_baselines import make_baseline
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.view import EpisodeView
@@ -80,9 +81,8 @@ def _fit(policy: FleetPolicy, observations: Tensor, targets: Tensor) -> float:
         total = 0.0
         for chosen in torch.split(torch.randperm(len(targets)), _BATCH):
             motion, splits = policy.means(observations[chosen], rows[chosen])
-            error = torch.cat([motion.flatten(1), splits.flatten(1)], dim=1) - targets[chosen]
-            # Beyond an end of the range is as good as at it.
-            error = error * ((targets[chosen].abs() < 1 - 1e-6) | (error * targets[chosen] < 0))
+            actions = torch.cat([motion.flatten(1), splits.flatten(1)], dim=1)
+            error = action_error(actions, targets[chosen])
             loss = torch.nn.functional.huber_loss(error / unit, torch.zeros_like(error), delta=0.5)
             optimizer.zero_grad()
             loss.backward()  # type: ignore[no-untyped-call]

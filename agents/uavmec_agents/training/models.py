@@ -56,7 +56,6 @@ def build_model(
         arguments["action_noise"] = NormalActionNoise(np.zeros(actions), spread)
     if isinstance(settings, kinds.Dqn):
         arguments["target_update_interval"] = env.num_envs
-    if isinstance(settings, kinds.OffPolicy):
         arguments["train_freq"] = 1
     algorithm, policy, *plain = _CLASSES[type(settings)]
     own = {"layout": dataclasses.asdict(env.layout), "width": settings.width}
@@ -70,12 +69,10 @@ def build_model(
     return model
 
 
-def fleet_networks(model: BaseAlgorithm) -> list[FleetInputs]:
-    """The model's networks that read rows, targets included. An `MlpPolicy` has none."""
-    return [module for module in model.policy.modules() if isinstance(module, FleetInputs)]
-
-
 def calibrate(model: BaseAlgorithm, scenario: Scenario) -> None:
-    """Standardise the inputs of all the model's networks alike."""
-    for network in fleet_networks(model):
-        network.calibrate(scenario)
+    """Standardise the inputs of all fleet networks alike, targets included."""
+    first = None
+    for module in model.policy.modules():
+        if isinstance(module, FleetInputs):
+            module.calibrate(scenario, first)
+            first = first or module
