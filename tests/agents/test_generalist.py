@@ -118,3 +118,9 @@ def test_the_generalists_model_is_the_agent_for_the_named_scenario():
     seen = model.env.simulation.batch.observations[0]
     expected = pretrained("dense")(seen)
     np.testing.assert_allclose(model.predict(seen, deterministic=True)[0], expected, atol=1e-4)
+
+
+def test_a_slim_copy_of_the_generalist_plays_the_named_scenario(uavmec):
+    assert uavmec("export", "pretrained:dense", "--slim", "--out", "copy")[0] == 0
+    seen = np.zeros(layout_of(load_scenario("dense"), "joint").observation_size)
+    np.testing.assert_array_equal(load_policy("copy")(seen), pretrained("dense")(seen))

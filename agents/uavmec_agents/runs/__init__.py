@@ -226,8 +226,11 @@ def named_run(name: str | Path, scenario: ScenarioLike = "highway") -> Run:
     settings = load_scenario(own or scenario)
     run = read_run(required_pretrained_run(settings))
     # The generalist's weights are those for the run's scenario, which may be any with its features.
-    plain = layout_of(settings, "joint").vehicle_features == VEHICLE_FEATURES
-    return replace(run, scenario=settings) if run.path == GENERALIST and plain else run
+    layout = layout_of(settings, "joint")
+    if run.path != GENERALIST or layout.vehicle_features != VEHICLE_FEATURES:
+        return run
+    facts = run.facts.model_copy(update={"layout": layout.to_dict()})
+    return replace(run, facts=facts, scenario=settings)
 
 
 def _read_text(path: Path) -> str:
