@@ -7,6 +7,7 @@ Run it on an idle machine. It prints Markdown, and exits with 1 if a target is m
 
 import argparse
 import functools
+import math
 import os
 import platform
 import statistics
@@ -31,6 +32,7 @@ from uavmec_gym.physics.geometry import rotation
 from uavmec_gym.solver.problem import build_problem, flown_path
 from uavmec_gym.solver.schedule import episode_allocations
 from uavmec_gym.solver.slot import solve_slots
+from uavmec_gym.tasks import TASKS
 from uavmec_gym.traffic.episodes import draw_episode
 from uavmec_gym.types import FloatArray
 
@@ -65,11 +67,28 @@ def duration(time_s: float) -> str:
     return f"{time_s * scale:.3g} {unit}"
 
 
-def faster(work: str, ours_s: float, rival: str, rival_s: float, target: float | None) -> Row:
-    """A row that compares two times."""
-    ratio = rival_s / ours_s
-    goal = ("", None) if target is None else (f"{target:,}×", bool(ratio >= target))
-    return Row(work, duration(ours_s), f"{rival}: {duration(rival_s)}", f"{ratio:,.1f}×", *goal)
+def in_turns(*works: Callable[[], float], rounds: int = 3 * REPEATS) -> FloatArray:
+    """(rounds, works) of the times that they return. Taking turns, all meet the same noise."""
+    return np.array([[work() for work in works] for _ in range(rounds)])
+
+
+def compared(
+    work: str, times_s: FloatArray, rival: str, *, least: float = 0, most: float = 0
+) -> Row:
+    """A row for (rounds, 2) times, ours first, with the median ratio and its quartiles.
+
+    The ratio is our time over the rival's, or with the target `least` the reverse.
+    """
+    ours_s, rival_s = np.median(times_s, axis=0)
+    low, ratio, high = np.percentile(
+        (times_s[:, 0] / times_s[:, 1]) ** (-1 if least else 1), [25, 50, 75]
+    )
+    digits = 0 if ratio > 20 else 2
+    spread = f"{ratio:,.{digits}f}× ({low:,.{digits}f} to {high:,.{digits}f})"
+    goal = (f"at most {most:.3g}×", bool(ratio <= most)) if most else ("", None)
+    if least > 1:
+        goal = f"{least:,}× as fast", bool(ratio >= least)
+    return Row(work, duration(ours_s), f"{rival}: {duration(rival_s)}", spread, *goal)
 
 
 def numpy_gains(scenario: Scenario, offsets_m: FloatArray, drifts_mps: FloatArray) -> FloatArray:
@@ -94,14 +113,14 @@ def numpy_gains(scenario: Scenario, offsets_m: FloatArray, drifts_mps: FloatArra
 def channel() -> Iterator[Row]:
     """Per link, along the scenario's own path. NumPy gets a sample of the same links."""
     for name in ("highway", "paper"):
-        for elements, target, sample in ((36, 20, 80), (256, 60, 8), (1024, None, 2)):
+        for elements, target, sample in ((36, 30, 80), (256, 60, 8), (1024, 1, 2)):
             yield channel_row(load_scenario(name, {"arrays.elements": elements}), target, sample)
 
 
-def channel_row(scenario: Scenario, target: int | None, sample: int) -> Row:
+def channel_row(scenario: Scenario, target: int, sample: int) -> Row:
     """One scenario's channel. The two take turns, so that both meet the same noise."""
     episode = draw_episode(scenario, 0)
-    path, turns = flown_path(scenario, episode), 5 * REPEATS if target else 1
+    path, turns = flown_path(scenario, episode), 3 * REPEATS if target > 1 else 1
     gains = build_problem(scenario, episode, path).gains
     slots = np.linspace(0, scenario.time.slots - 1, sample).astype(int)
     links = (
@@ -110,10 +129,9 @@ def channel_row(scenario: Scenario, target: int | None, sample: int) -> Row:
     )
     np.testing.assert_allclose(gains[slots, 0, 0], numpy_gains(scenario, *links)[:, 0], rtol=1e-5)
     works = (lambda: build_problem(scenario, episode, path), lambda: numpy_gains(scenario, *links))
-    times_s = [[seconds(work, 1) for work in works] for _ in range(turns)]
-    ours_s, numpy_s = np.median(times_s, axis=0) / [gains[..., 0].size, sample]
+    times_s = in_turns(*(functools.partial(seconds, work, 1) for work in works), rounds=turns)
     work = f"Channel, `{scenario.name}`, {scenario.arrays.elements:,} elements, per link"
-    return faster(work, ours_s, "NumPy matrix and SVD", numpy_s, target)
+    return compared(work, times_s / [gains[..., 0].size, sample], "NumPy and SVD", least=target)
 
 
 def oracle() -> Iterator[Row]:
@@ -132,17 +150,13 @@ def oracle() -> Iterator[Row]:
 
     dual()
     np.testing.assert_allclose(solve_conic(problem)["mec_j"], allocations["mec_j"], rtol=1e-4)
-    conic_s = seconds(lambda: solve_conic(problem), 3) / allocations.size
-    yield faster(
-        "Oracle, per vehicle and slot",
-        seconds(dual) / 100 / allocations.size,
-        "our CVXPY",
-        conic_s,
-        1000,
+    times_s = in_turns(
+        lambda: seconds(dual, 1) / 100, lambda: seconds(lambda: solve_conic(problem), 1), rounds=7
     )
+    yield compared("Oracle, per task", times_s / allocations.size, "CVXPY", least=2500)
 
 
-def step_s(env: Any, steps: int, repeats: int = REPEATS) -> float:
+def step_s(env: Any, steps: int) -> float:
     """Wall time per env and step under random actions, resets included."""
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(steps)]
@@ -157,7 +171,7 @@ def step_s(env: Any, steps: int, repeats: int = REPEATS) -> float:
 
     env.reset(seed=0)
     env.step(actions[0])
-    return seconds(play, repeats) / steps / (env.num_envs if batched else 1)
+    return seconds(play, 1) / steps / (env.num_envs if batched else 1)
 
 
 def vector(envs: int, **settings: Any) -> Any:
@@ -165,50 +179,40 @@ def vector(envs: int, **settings: Any) -> Any:
     return gym.make_vec(ENV_ID, envs, threads=2, autoreset_mode="SameStep", **settings)
 
 
+def steps(work: str, ours: Any, rival: Any, label: str, **target: float) -> Row:
+    """Two envs in turns, each for about 50 ms and a whole number of episodes."""
+    counts = [
+        100 * math.ceil(0.05 / step_s(env, 100) / getattr(env, "num_envs", 1) / 100)
+        for env in (ours, rival)
+    ]
+    works = (functools.partial(step_s, *pair) for pair in zip((ours, rival), counts, strict=True))
+    return compared(work, in_turns(*works), label, **target)
+
+
 def stepping() -> Iterator[Row]:
-    """Steps of `highway` beside other environments'."""
-    rival_s = step_s(gym.make("mobile_env:mobile-small-central-v0"), 600)
-    yield faster("`gym.make` step", step_s(gym.make(ENV_ID), 5000), "mobile-env", rival_s, 8)
-    batch_s = step_s(vector(64), 500)
-    yield faster("Vector env of 64, two threads, per env", batch_s, "mobile-env", rival_s, 25)
-    yield faster(
-        "The same", batch_s, "`Pendulum-v1`", step_s(gym.make("Pendulum-v1"), 20_000), None
+    """A step of each task, under `gym.make`, beside one of `Pendulum-v1`."""
+    pendulum = gym.make("Pendulum-v1"), "`Pendulum-v1`"
+    yield steps(
+        "Vector env of 64 on `highway`, two threads, per env", vector(64), *pendulum, most=1
     )
-    for label, settings in (
-        ("`dense`", {"scenario": "dense"}),
-        ("100 vehicles", {"overrides": {"vehicles.count": 100, "task.bits": 25_000}}),
-        ("1,024 elements", {"overrides": {"arrays.elements": 1024}}),
-    ):
-        yield Row(
-            f"`gym.make` step, {label}", duration(step_s(gym.make(ENV_ID, **settings), 100, 1))
-        )
+    for name, task in TASKS.items():
+        most = 2.5 * (task.scenario == "highway")
+        yield steps(f"Step of `{name}`", gym.make(name), *pendulum, most=most)
 
 
-def in_turns(*works: Callable[[], float]) -> FloatArray:
-    """(rounds, works) of the times that they return. Taking turns, all meet the same noise."""
-    return np.array([[work() for work in works] for _ in range(3 * REPEATS)])
-
-
-def slower(work: str, times_s: FloatArray, rival: str, most: float) -> Row:
-    """A row for (rounds, 2) times, ours first, with the median ratio and its quartiles."""
-    ours_s, rival_s = np.median(times_s, axis=0)
-    low, ratio, high = np.percentile(times_s[:, 0] / times_s[:, 1], [25, 50, 75])
-    cells = f"{rival}: {duration(rival_s)}", f"{ratio:.2f}× ({low:.2f} to {high:.2f})"
-    return Row(work, duration(ours_s), *cells, f"at most {most:.3g}×", bool(ratio <= most))
+def rivals() -> Iterator[Row]:
+    """Steps beside those of mobile-env's smallest scenario."""
+    mobile = gym.make("mobile_env:mobile-small-central-v0"), "mobile-env"
+    yield steps("Step of `highway`", gym.make(ENV_ID), *mobile, least=8)
+    yield steps("Vector env of 64, per env", vector(64), *mobile, least=25)
+    yield steps("Step of `swarm`", gym.make(ENV_ID, scenario="swarm"), *mobile, least=3)
 
 
 def features() -> Iterator[Row]:
     """What each part of the wider model adds to a step, and the time of its optimum."""
-    highway, mobile = gym.make(ENV_ID), gym.make("mobile_env:mobile-small-central-v0")
-    for name, rival, label, most in (
-        ("city", highway, "`highway`", 1.3),
-        ("backlog", highway, "`highway`", 2),
-        ("realtime", highway, "`highway`", 4),
-        ("swarm", mobile, "mobile-env", 1 / 3),
-    ):
-        envs, steps = (gym.make(ENV_ID, scenario=name), rival), 300 if rival is mobile else 2000
-        times_s = in_turns(*(functools.partial(step_s, env, steps, 1) for env in envs))
-        yield slower(f"`gym.make` step, `{name}`", times_s, label, most)
+    highway = gym.make(ENV_ID), "`highway`"
+    for name, most in (("city", 1.3), ("backlog", 2), ("realtime", 4)):
+        yield steps(f"Step of `{name}`", gym.make(ENV_ID, scenario=name), *highway, most=most)
 
     def optimum_s(slots: int) -> float:
         scenario = load_scenario("backlog", {"time.slots": slots})
@@ -218,7 +222,7 @@ def features() -> Iterator[Row]:
     times_s = in_turns(lambda: optimum_s(1000), lambda: optimum_s(100))
     short_s, work = np.median(times_s[:, 1]), "An episode's optimum on `backlog`"
     yield Row(work, duration(short_s), target="under 50 ms", met=bool(short_s < 0.05))
-    yield slower("The same with 1,000 slots", times_s, "100 slots", 15)
+    yield compared("The same with 1,000 slots", times_s, "100 slots", most=15)
     planner = make_baseline("planner", "swarm")
     planner._compute(0)
     plan_s = statistics.median(planner._compute(seed)["seconds"] for seed in range(1, 4))
@@ -290,9 +294,9 @@ def scaling() -> Iterator[Row]:
     """An episode in each env at ten times the size, on one thread. The two sizes take turns."""
     for key, size in (("vehicles", 10), ("slots", 100), ("envs", 32)):
         pair = [sized(**{key: n}) for n in (size, 10 * size)]
-        steps = [env.scenario.time.slots for env in pair]
+        slots = [env.scenario.time.slots for env in pair]
         turns = [
-            [step_s(env, n, 1) * n * env.num_envs for env, n in zip(pair, steps, strict=True)]
+            [step_s(env, n) * n * env.num_envs for env, n in zip(pair, slots, strict=True)]
             for _ in range(REPEATS)
         ]
         small_s, large_s = np.median(turns, axis=0)
@@ -354,7 +358,7 @@ def main() -> None:
     """Print the table."""
     sections = {
         f.__name__: f
-        for f in (channel, oracle, stepping, features, scaling, memory, start, training)
+        for f in (channel, oracle, stepping, rivals, features, scaling, memory, start, training)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; default all")

@@ -14,9 +14,10 @@ from uavmec_baselines.catalogue import default_baselines
 from uavmec_baselines.paths.objective import path_cost_j
 from uavmec_baselines.tuning import oracle_cost_j
 from uavmec_gym import UavMecEnv, load_scenario
-from uavmec_gym.physics.channel import link_gains
+from uavmec_gym.physics.channel import END
 from uavmec_gym.physics.computing import ALLOCATION
-from uavmec_gym.physics.system import flight_floor_j, system_of
+from uavmec_gym.physics.flight import FLIGHT
+from uavmec_gym.physics.system import flight_floor_j, slot_gains, system_of
 from uavmec_gym.scenario import BUILT_IN
 from uavmec_gym.solver.problem import FlightPath, build_problem, flown_path
 from uavmec_gym.solver.slot import solve_slots
@@ -184,16 +185,10 @@ def test_no_link_beats_its_best_case(seed, channel):
     }
     system = system_of(load_scenario("paper", overrides))
     offset_m, drift_mps = rng.normal(size=3) * 10 ** rng.uniform(0.5, 3), rng.normal(size=3) * 15
-    exact = np.zeros(system.gains_shape[1])
-    link_gains(
-        system.links[0],
-        system.ground_arrays[0],
-        system.uav_arrays[0],
-        tuple(offset_m),
-        tuple(drift_mps),
-        1.0,
-        exact,
-    )
+    gains, ends = np.zeros(system.gains_shape), np.zeros(2, END)
+    ends["position_m"], ends["velocity_mps"], ends["fading"] = -offset_m, drift_mps, 1
+    slot_gains(system, np.zeros(1, FLIGHT), ends, gains)
+    exact = gains[0]
     sizes = (np.full(2, np.linalg.norm(vector)) for vector in (offset_m, drift_mps))
     best = best_case_gains(system, *sizes, np.ones(2))[0]
     snr = system.links[0]["top_snr_per_gain"] * np.logspace(-6, 0, 7)[:, None]

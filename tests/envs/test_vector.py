@@ -237,3 +237,18 @@ def test_a_process_forked_after_threaded_steps_can_use_threads_too():
     child.start()
     child.join(120)
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("scenario", ["highway", "backlog", "swarm"])
+def test_envs_with_one_seed_share_the_reference_and_earn_what_they_would_alone(scenario):
+    settings = {"scenario": scenario, "overrides": {"time.slots": 5, "reward.scale_j": 1}}
+    twins = gym.make_vec("uavmec_gym:UavMec-v0", 3, **settings)
+    alone = gym.make("uavmec_gym:UavMec-v0", **settings)
+    twins.reset(seed=[3, 3, 3])
+    alone.reset(seed=3)
+    twins.action_space.seed(0)
+    for slot in range(4):
+        if slot == 2:
+            twins.reset(seed=[0, 4, 0], options={"reset_mask": np.array([False, True, False])})
+        actions = twins.action_space.sample()
+        assert twins.step(actions)[1][2] == alone.step(actions[2])[1]

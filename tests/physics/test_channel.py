@@ -2,6 +2,7 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,10 +10,13 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from uavmec_gym import load_scenario
-from uavmec_gym.physics.channel import link_gains
+from uavmec_gym.physics.channel import END
+from uavmec_gym.physics.flight import FLIGHT
+from uavmec_gym.physics.lanes import filled, read, write
 from uavmec_gym.physics.rates import least_power_w, rate_bps
+from uavmec_gym.physics.series import log_1p
 from uavmec_gym.physics.spectrum import squared_singular_values
-from uavmec_gym.physics.system import system_of
+from uavmec_gym.physics.system import slot_gains, system_of
 
 RATE_BOUND = 1e-6
 ANGLES = ("slant_rad", "downtilt_rad", "bearing_rad")
@@ -40,12 +44,46 @@ def literal_gains(scenario, offset_m, drift_mps):
     return np.linalg.svd(math.sqrt(path_gain) * np.exp(2j * np.pi * turns), compute_uv=False) ** 2
 
 
+def all_gains(system, offsets_m, drifts_mps, out):
+    ends = np.zeros(len(system.links), END)
+    ends["position_m"], ends["velocity_mps"], ends["fading"] = np.negative(offsets_m), drifts_mps, 1
+    slot_gains(system, np.zeros(1, FLIGHT), ends, out)
+    return out
+
+
 def fast_gains(scenario, offset_m, drift_mps, out=None):
     system = system_of(scenario)
     out = np.zeros(system.gains_shape[1]) if out is None else out
-    ends = system.ground_arrays[0], system.uav_arrays[0]
-    link_gains(system.links[0], *ends, tuple(offset_m), tuple(drift_mps), 1.0, out)
-    return out
+    return all_gains(system._replace(links=system.links[:1]), offset_m, drift_mps, out[None])[0]
+
+
+@given(st.integers(0, 2**32))
+def test_a_link_is_the_same_to_the_last_bit_whichever_links_share_its_instructions(seed):
+    rng, scenario = np.random.default_rng(seed), load_scenario("paper", {"vehicles.count": 5})
+    offsets_m = rng.normal(size=(6, 3)) * 10 ** rng.uniform(-0.3, 3, (6, 1))
+    drifts_mps, system = 15 * rng.normal(size=(6, 3)), system_of(scenario)
+    together = all_gains(system, offsets_m, drifts_mps, np.zeros(system.gains_shape))
+    for k in range(5):
+        np.testing.assert_array_equal(
+            together[k], fast_gains(scenario, offsets_m[k], drifts_mps[k])
+        )
+
+
+@given(st.lists(st.floats(0, 1e250), min_size=4, max_size=4))
+def test_the_logarithm_is_the_librarys(values):
+    found = np.array(values)
+    logarithms(found)
+    np.testing.assert_allclose(found, np.log1p(values), rtol=1e-15, atol=1e-320)
+
+
+@numba.njit
+def logarithms(values):
+    write(values, log_1p(read(values)))
+
+
+@numba.njit
+def first_lanes_values(matrices, shapes, allowed):
+    return squared_singular_values(matrices, shapes, filled(allowed))[0]
 
 
 def worst_rate_error(scenario, offset_m, drift_mps):
@@ -138,8 +176,9 @@ def test_singular_values_lose_no_more_than_is_allowed(seed, rows, columns, allow
     matrix = rng.normal(size=(rows, columns)) + 1j * rng.normal(size=(rows, columns))
     matrix *= rng.uniform(0.05, 1) ** np.arange(columns)
     expected = np.linalg.svd(matrix, compute_uv=False) ** 2
-    found = np.zeros_like(expected)
-    squared_singular_values(matrix, float(allowed), found)
+    matrices, shapes = np.zeros((rows, columns, 2, 4)), np.zeros((4, 2), int)
+    matrices[..., 0], shapes[0] = np.dstack([matrix.real, matrix.imag]), matrix.shape
+    found = first_lanes_values(matrices, shapes, float(allowed))
     assert np.abs(found - expected).sum() <= (allowed + 1e-9) * expected.sum()
 
 

@@ -54,7 +54,7 @@ def test_kernels_compile_once_with_a_notice_and_again_when_one_they_call_changes
     assert run(source, tmp_path / "cache") == (21, 1, "")
 
     (source / "inner.py").write_text(INNER.format(factor=3))
-    assert run(source, tmp_path / "cache")[:2] == (31, 0)
+    assert run(source, tmp_path / "cache") == (31, 0, "")
     # So the install may be read-only.
     assert sorted(path.name for path in source.iterdir()) == ["inner.py", "outer.py"]
 

@@ -118,6 +118,17 @@ def association_in(simulation: Simulation, env: int, decision: Decision) -> Indi
     return np.array(chosen, np.int64) if layout.uavs > 1 else None
 
 
+def split_actions(
+    services: Records, task_bits: FloatArray, local_bits: FloatArray, uav_bits: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The (..., 2) numbers that ask for these bits on the two CPUs, and the bits that fit there."""
+    room_bits = np.minimum(task_bits, services["local_cap_bits"])
+    local_bits, local = np.clip(local_bits, 0, room_bits), _share(local_bits, room_bits)
+    room_bits = np.minimum(task_bits - local_bits, services["uav_cap_bits"])
+    shares = np.stack([local, _share(uav_bits, room_bits)], axis=-1)
+    return 2 * np.cbrt(shares) - 1, local_bits, np.clip(uav_bits, 0, room_bits)
+
+
 def _write_splits(
     simulation: Simulation, env: int, decision: Decision, services: Records, parts: FloatArray
 ) -> None:
@@ -140,12 +151,7 @@ def _write_splits(
         rest = bits - local_bits - uav_bits if asked is None else asked
         parts[:] = 2 * np.eye(3, 2)[np.argmax([local_bits, uav_bits, rest], axis=0)] - 1
         return
-    most_bits = np.minimum(bits, services["local_cap_bits"])
-    local_bits = np.clip(local_bits, 0, most_bits)
-    parts[:, 0] = 2 * np.cbrt(_share(local_bits, most_bits)) - 1
-    most_bits = np.minimum(bits - local_bits, services["uav_cap_bits"])
-    uav_bits = np.clip(uav_bits, 0, most_bits)
-    parts[:, 1] = 2 * np.cbrt(_share(uav_bits, most_bits)) - 1
+    parts[:, :2], local_bits, uav_bits = split_actions(services, bits, local_bits, uav_bits)
     if asked is None:
         return
     rest = bits - local_bits - uav_bits

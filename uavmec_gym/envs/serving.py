@@ -15,7 +15,7 @@ from uavmec_gym.envs.state import LEDGER, Batch, Network
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import served_bits
 from uavmec_gym.physics.seating import nearest_uavs, seat_all
-from uavmec_gym.physics.system import System, one_links_gains, slot_gains
+from uavmec_gym.physics.system import System, slot_gains
 from uavmec_gym.solver.assignment import copy_indices
 from uavmec_gym.solver.association import associate
 from uavmec_gym.solver.given import serve_in_times
@@ -28,9 +28,18 @@ _EMPTY = np.zeros(1, LEDGER)
 
 @kernel
 def play_slot(
-    system: System, batch: Batch, network: Network | None, steered: bool, rest: FloatArray, env: int
+    system: System,
+    batch: Batch,
+    network: Network | None,
+    steered: bool,
+    referenced: bool,
+    rest: FloatArray,
+    env: int,
 ) -> None:
-    """Serve an env's tasks and write its ledger. `rest` is its action without the motion."""
+    """Serve an env's tasks and write its ledger. `rest` is its action without the motion.
+
+    If it is `referenced`, the caller writes the reference's cost.
+    """
     slot, ledger, vehicles = batch.slot[env], batch.ledgers[env], len(system.services)
     gains, queues, bits = batch.gains[env], batch.queues[env], batch.offered_bits[env]
     allocations, best = batch.allocations[env], batch.oracle_allocations[env]
@@ -38,7 +47,7 @@ def play_slot(
     slots_left, each = batch.task_bits.shape[1] - slot, len(rest) // vehicles - claims
     batch.ledgers[env], queued = _EMPTY[0], queues.shape[1] > 1
     oracle_is_reference = not (steered or queued or len(system.uavs) > 1)
-    if not oracle_is_reference:
+    if not (oracle_is_reference or referenced):
         ledger.reference_cost_j = _reference_j(system, batch, network, steered, env)
     for k in range(vehicles):
         part = rest[k * each : (k + 1) * each]
@@ -157,9 +166,8 @@ def _reference_j(
     if network is not None:
         nearest, services = network.chosen[env], network.services[env]
         nearest_uavs(system, flights, ends, nearest)
-        for i, link in enumerate(system.links):
-            if steered and (link.ground >= len(bits) or nearest[link.ground] == link.uav):
-                one_links_gains(system, flights, ends, i, gains[i])
+        if steered:
+            slot_gains(system, flights, ends, gains, nearest)
         seat_all(system, gains, nearest, services)
     elif steered:
         slot_gains(system, flights, ends, gains)

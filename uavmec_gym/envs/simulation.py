@@ -83,6 +83,7 @@ class Simulation:
             )
         return Batch(
             slot=np.zeros(envs, np.int64),
+            twin=np.full(envs, -1, np.int64),
             flights=np.zeros((envs, slots, uavs[1]), FLIGHT),
             reference_flights=np.zeros(uavs, FLIGHT),
             own_command_mps=np.zeros((*uavs, 3)),
@@ -123,7 +124,8 @@ class Simulation:
     def __getstate__(self) -> dict[str, Any]:
         # Copied dtypes are new objects, which numba would look up afresh on every call.
         state = vars(self) | dict.fromkeys(("system", "network"))
-        state.pop("_step_envs", None)
+        for cached in ("_step_envs", "ledger_table"):
+            state.pop(cached, None)
         return state | {"batch": [array.tobytes() for array in self._arrays()]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -143,6 +145,11 @@ class Simulation:
             return spaces.Discrete(math.prod(choices))
         return spaces.Box(-1.0, 1.0, self.action_shape[1:], np.float32)
 
+    @functools.cached_property
+    def ledger_table(self) -> FloatArray:
+        """The ledgers as (envs, keys) of plain floats."""
+        return self.batch.ledgers.view(np.float64).reshape(len(self.all_envs), -1)
+
     @property
     def done(self) -> NDArray[np.bool_]:
         """Which envs have played their last slot."""
@@ -157,13 +164,17 @@ class Simulation:
 
     def begin(self, seeds: Mapping[int, int]) -> None:
         """Start the episode `seeds[env]` in each named env. Ledgers and allocations are kept."""
-        episodes = {
-            env: draw_episode(self.scenario, seed, self.traffic) for env, seed in seeds.items()
+        drawn = {
+            s: draw_episode(self.scenario, s, self.traffic) for s in dict.fromkeys(seeds.values())
         }
+        ends = {seed: link_ends(self.scenario, episode) for seed, episode in drawn.items()}
         batch, uav = self.batch, self.system.uav
-        for env, episode in episodes.items():
-            self.episodes[env], batch.slot[env] = episode, FRESH
-            batch.ends[env] = link_ends(self.scenario, episode)
+        for env, seed in seeds.items():
+            self.episodes[env] = episode = drawn[seed]
+            batch.slot[env], batch.ends[env] = FRESH, ends[seed]
+            batch.twin[env] = env - 1 if seeds.get(env - 1) == seed else -1
+            if env + 1 not in seeds:
+                batch.twin[env + 1 : env + 2] = -1
             batch.task_bits[env], batch.arrived_bits[env] = episode.task_bits, 0.0
             batch.own_command_mps[env], batch.queues[env] = episode.uav_velocities_mps, 0.0
             for u, start_m in enumerate(episode.uav_starts_m.tolist()):
@@ -246,9 +257,9 @@ class Simulation:
         return functools.partial(compiled, *state)
 
     def _run(self, actions: FloatArray, envs: Indices) -> None:
-        parts = min(
-            self.threads, len(envs), len(envs) * len(self.system.links) // _LINKS_PER_THREAD
-        )
+        parts = min(self.threads, len(envs))
+        if parts > 1:
+            parts = min(parts, len(envs) * len(self.system.links) // _LINKS_PER_THREAD)
         if parts <= 1:
             self._step_envs(actions, envs)
         else:
@@ -283,7 +294,7 @@ class Simulation:
 
     def outcome(self, env: int) -> tuple[float, dict[str, Any]]:
         """One env's reward and ledger for the last slot, in plain floats."""
-        ledger = dict(zip(LEDGER_KEYS, self.batch.ledgers.item(env), strict=True))
+        ledger = dict(zip(LEDGER_KEYS, self.ledger_table[env].tolist()))  # noqa: B905
         return (ledger["reference_cost_j"] - ledger["cost_j"]) / self.reward_scale_j, ledger
 
 

@@ -49,6 +49,7 @@ class Batch(NamedTuple):
     """Every array that a step reads or writes. The first axis is the env."""
 
     slot: NDArray[np.int64]  # the slot to play next; the number of slots once the episode is over
+    twin: Indices  # the env before, if it began the same episode at the same time; else -1
     flights: Records  # (envs, slots, UAVs) of FLIGHT, up to this slot
     reference_flights: Records  # (envs, UAVs), in this slot on the scenario's own path
     own_command_mps: FloatArray  # (envs, UAVs, 3), which flies that path

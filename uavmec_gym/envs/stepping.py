@@ -29,12 +29,17 @@ def step_envs(
 
     The first `motion` numbers of an action steer each UAV.
     """
-    slots = batch.task_bits.shape[1]
+    slots, last = batch.task_bits.shape[1], -2
     for env in envs:
         steering, slot = motion * len(system.uavs), batch.slot[env] + 1
         flights, references = batch.flights[env], batch.reference_flights[env]
         if batch.slot[env] != FRESH:
-            play_slot(system, batch, network, motion > 0, actions[env, steering:], env)
+            # No action changes the reference, so a twin that has just played this slot knows it.
+            known = batch.twin[env] == last and batch.slot[last] == slot
+            play_slot(system, batch, network, motion > 0, known, actions[env, steering:], env)
+            if known:
+                batch.ledgers[env].reference_cost_j = batch.ledgers[last].reference_cost_j
+            last = env
         elif network is not None:
             nearest_uavs(system, flights[0], batch.ends[env, 0], network.association[env])
         batch.slot[env] = slot

@@ -150,8 +150,7 @@ class UavMecVectorEnv(PlainSpec, VectorEnv[Observation, NDArray[Any], NDArray[An
         """The ledgers of the envs that are `present`, in Gymnasium's vector form."""
         if not present.any():
             return {}
-        table = self._simulation.batch.ledgers.view(np.float64).reshape(self.num_envs, -1)
-        columns = np.multiply(table.T, present, order="C")
+        columns = np.multiply(self._simulation.ledger_table.T, present, order="C")
         masks = np.repeat(present[None], len(LEDGER_KEYS), axis=0)
         return dict(zip(LEDGER_KEYS, columns, strict=True)) | dict(
             zip(_MASK_KEYS, masks, strict=True)

@@ -11,10 +11,12 @@ import numpy as np
 
 from uavmec_gym.physics.compiled import allocating_kernel, kernel, record_type
 from uavmec_gym.physics.geometry import MAX_NODES
-from uavmec_gym.physics.spectrum import ComplexArray, squared_singular_values
-from uavmec_gym.physics.vectors import Vector, dot, load, minus, moved, norm
+from uavmec_gym.physics.lanes import LANES, Lanes, larger, read, root, write
+from uavmec_gym.physics.series import phasor
+from uavmec_gym.physics.spectrum import put, squared_singular_values
+from uavmec_gym.physics.vectors import Vector, dot, load, minus, moved, norm, store
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.types import FloatArray, Record, Records
+from uavmec_gym.types import FloatArray, Indices, Record, Records
 
 EXACT, RANK_1, FULL_RANK = range(3)
 
@@ -43,6 +45,19 @@ LINK = record_type(
 # The ground end of one link in one slot.
 END = record_type(
     [("position_m", "f8", 3), ("velocity_mps", "f8", 3), ("skyline_rad", "f8"), ("fading", "f8")]
+)
+
+# A link whose matrix is still to be computed.
+RAY = record_type(
+    [
+        ("row", "i8"),  # of the link table
+        ("offset_m", "f8", 3),
+        ("doppler_m", "f8", 3),  # v T
+        ("gain", "f8"),  # between two elements
+        ("allowed", "f8"),  # the share of the gain that each approximation may lose
+        ("nodes", "i8", (2, 2)),  # of the ground's array and the UAV's, along x and y
+        ("series", "f8", MAX_NODES + 1),  # scratch space
+    ]
 )
 
 
@@ -74,136 +89,134 @@ def link_ray(end: Record, uav_m: Vector, uav_mps: Vector) -> tuple[Vector, Vecto
     return minus(uav_m, load(end.position_m)), minus(load(end.velocity_mps), uav_mps)
 
 
-@allocating_kernel
-def link_gains(
+@kernel
+def begin_link(
     link: Record,
     ground: Record,
     uav: Record,
     offset_m: Vector,
     drift_mps: Vector,
     shadow: float,
+    ray: Record,
     out: FloatArray,
-) -> None:
-    """Write the squared singular values λ² of G, eq. (11), to `out`: largest first, then zeros.
+) -> bool:
+    """Begin to write the squared singular values λ² of G, eq. (11): largest first, then zeros.
 
-    `offset_m` and `drift_mps` are from `link_ray`, and `shadow` is from `shadow_gain`.
-    `out` holds zeros or an earlier result.
+    If they need the matrix, this fills `ray` for `finish_links` and returns True. `offset_m` and
+    `drift_mps` are from `link_ray`, and `shadow` is from `shadow_gain`. `out` holds zeros or an
+    earlier result.
     """
-    gain = shadow * path_gain(link, norm(offset_m))
-    total = gain * ground.elements * uav.elements
+    for i in range(len(out)):
+        if out[i] == 0:
+            break
+        out[i] = 0.0
+    ray.gain = shadow * path_gain(link, norm(offset_m))
+    total = ray.gain * ground.elements * uav.elements
     most = min(ground.elements, uav.elements)
-    if link.model == EXACT and most > 1:
-        # The rate is at least log(1 + snr), eq. (B.1), and losing a share s of the total gain
-        # costs it at most s × snr. The ratio of the two is worst at full power.
-        snr = max(total * link.top_snr_per_gain, 1e-300)
-        allowed = _RATE_TOLERANCE * math.log1p(snr) / snr
-        doppler_m = moved((0.0, 0.0, 0.0), drift_mps, link.doppler_time_s)
-        matrix = _matrix(link.wavelength_m, ground, uav, offset_m, doppler_m, allowed)
-        modes = squared_singular_values(matrix, allowed, out)
-        for i in range(modes):
-            out[i] *= gain
-    else:
+    if link.model != EXACT or most == 1:
         modes = most if link.model == FULL_RANK else 1
         for i in range(modes):
             out[i] = total / modes
-    while modes < len(out) and out[modes] != 0:
-        out[modes] = 0.0
-        modes += 1
+        return False
+    # The rate is at least log(1 + snr), eq. (B.1), and losing a share s of the total gain
+    # costs it at most s × snr. The ratio of the two is worst at full power.
+    snr = max(total * link.top_snr_per_gain, 1e-300)
+    ray.allowed = _RATE_TOLERANCE * math.log1p(snr) / snr
+    doppler_m = moved((0.0, 0.0, 0.0), drift_mps, link.doppler_time_s)
+    store(ray.offset_m, offset_m)
+    store(ray.doppler_m, doppler_m)
+    geometry = link.wavelength_m, offset_m, doppler_m, ray.allowed
+    _count_nodes(ground, uav, geometry, ray.series, ray.nodes[0])
+    _count_nodes(uav, ground, geometry, ray.series, ray.nodes[1])
+    return True
 
 
 @allocating_kernel
-def _matrix(
-    wavelength_m: float,
-    ground: Record,
-    uav: Record,
-    offset_m: Vector,
-    doppler_m: Vector,
-    allowed: float,
-) -> ComplexArray:
+def finish_links(
+    links: Records, ground_arrays: Records, uav_arrays: Records, rays: Records, out: FloatArray
+) -> None:
+    """Write the rows of `out` for up to `LANES` rays, each computed in a lane of its own."""
+    shapes, own = np.zeros((LANES, 2), np.int64), np.zeros((5, LANES))
+    rows = columns = 0
+    for i, ray in enumerate(rays):
+        for side in range(2):
+            shapes[i, side] = ray.nodes[side, 0] * ray.nodes[side, 1]
+        rows, columns = max(rows, shapes[i, 0]), max(columns, shapes[i, 1])
+        store(own[:, i], load(ray.doppler_m))
+        own[3, i], own[4, i] = 1 / links[ray.row].wavelength_m, ray.allowed
+    nodes, matrices = np.zeros((rows + columns, 4, LANES)), np.empty((rows, columns, 2, LANES))
+    for i, ray in enumerate(rays):
+        link = links[ray.row]
+        _place_nodes(ground_arrays[link.ground], ray.nodes[0], (0.0, 0.0, 0.0), nodes[:rows, :, i])
+        _place_nodes(uav_arrays[link.uav], ray.nodes[1], load(ray.offset_m), nodes[rows:, :, i])
+    _matrices(nodes[:rows], nodes[rows:], _points(own), read(own[3]), matrices)
+    values = squared_singular_values(matrices, shapes, read(own[4]))
+    for i, ray in enumerate(rays):
+        for mode in range(min(shapes[i, 0], shapes[i, 1])):
+            out[ray.row, mode] = values[i, mode] * ray.gain
+
+
+@kernel
+def _points(array: FloatArray) -> Vector:
+    return read(array[0]), read(array[1]), read(array[2])
+
+
+@kernel
+def _matrices(
+    ground: FloatArray, uav: FloatArray, doppler_m: Vector, per_m: Lanes, out: FloatArray
+) -> None:
     """H, eqs. (8)-(10), between the weighted nodes of two arrays."""
-    series = np.empty(MAX_NODES + 1)
-    geometry = (wavelength_m, offset_m, doppler_m, allowed)
-    ground_x = _nodes_needed(ground, 0, uav, geometry, series)
-    ground_y = _nodes_needed(ground, 1, uav, geometry, series)
-    uav_x = _nodes_needed(uav, 0, ground, geometry, series)
-    uav_y = _nodes_needed(uav, 1, ground, geometry, series)
-    rows, columns = ground_x * ground_y, uav_x * uav_y
-    nodes = np.empty((rows + columns, 4))
-    _place_nodes(ground, ground_x, ground_y, (0.0, 0.0, 0.0), nodes[:rows])
-    _place_nodes(uav, uav_x, uav_y, offset_m, nodes[rows:])
-    pairs = np.empty((3, rows * columns))
-    for row in range(rows):
-        for column in range(columns):
-            ray_m = minus(load(nodes[rows + column]), load(nodes[row]))
-            pairs[0, row * columns + column] = dot(ray_m, ray_m)
-            pairs[1, row * columns + column] = dot(ray_m, doppler_m)
-            pairs[2, row * columns + column] = nodes[row, 3] * nodes[rows + column, 3]
-    _phasors(pairs[0], pairs[1], 1 / wavelength_m)
-    matrix = np.empty((rows, columns), np.complex128)
-    for row in range(rows):
-        for column in range(columns):
-            real, imaginary, amplitude = load(pairs[:, row * columns + column])
-            matrix[row, column] = complex(amplitude * real, amplitude * imaginary)
-    return matrix
+    # Two short loops overlap in the processor better than one long one.
+    for row in range(len(ground)):
+        for column in range(len(uav)):
+            ray_m = minus(_points(uav[column]), _points(ground[row]))
+            squared_m2 = dot(ray_m, ray_m)
+            length_m = root(larger(squared_m2, 1e-300))
+            # (|ray|² + <ray, v T>) / |ray| is the path, eq. (10), plus the Doppler term, eq. (9).
+            write(out[row, column, 0], (squared_m2 + dot(ray_m, doppler_m)) / length_m * per_m)
+        for column in range(len(uav)):
+            cos, sin = phasor(read(out[row, column, 0]))
+            amplitude = read(ground[row, 3]) * read(uav[column, 3])
+            put(out[row, column], amplitude * cos, amplitude * sin)
 
 
 @kernel
-def _phasors(squared_m2: FloatArray, along_m2: FloatArray, per_m: float) -> None:
-    """Turn |ray|² and <ray, v T> into the cosine and sine of eq. (8), in place.
-
-    Taylor series at a quarter of the angle, doubled twice: unlike libm's, they vectorise.
-    """
-    for i in range(len(squared_m2)):
-        # (|ray|² + <ray, v T>) / |ray| is the path, eq. (10), plus the Doppler term, eq. (9).
-        turns = (squared_m2[i] + along_m2[i]) / math.sqrt(max(squared_m2[i], 1e-300)) * per_m
-        x = (turns - np.rint(turns)) * (math.pi / 2)
-        x2 = x * x
-        sin = 1 / 362880 + x2 * (-1 / 39916800 + x2 * (1 / 6227020800))
-        sin = x * (1 + x2 * (-1 / 6 + x2 * (1 / 120 + x2 * (-1 / 5040 + x2 * sin))))
-        cos = 1 / 40320 + x2 * (-1 / 3628800 + x2 * (1 / 479001600 - x2 * (1 / 87178291200)))
-        cos = 1 + x2 * (-1 / 2 + x2 * (1 / 24 + x2 * (-1 / 720 + x2 * cos)))
-        cos, sin = cos * cos - sin * sin, 2 * sin * cos
-        squared_m2[i], along_m2[i] = cos * cos - sin * sin, 2 * sin * cos
-
-
-@kernel
-def _nodes_needed(
+def _count_nodes(
     array: Record,
-    axis: int,
     facing: Record,
     geometry: tuple[float, Vector, Vector, float],
     series: FloatArray,
-) -> int:
-    """The fewest nodes along `axis` that lose at most the `allowed` share of the link's gain.
+    out: Indices,
+) -> None:
+    """Write the fewest nodes along each axis that lose at most the `allowed` share of the gain.
 
     n nodes see polynomials below degree n. What they lose is, to leading order, the n-th Taylor
     coefficient of exp(j × coupled phase) times the rule's residue; `series` bounds the first.
     """
     wavelength_m, offset_m, doppler_m, allowed = geometry
-    length: int = array.length[axis]
-    range_m = norm(offset_m)
+    out[0], out[1], range_m = array.length[0], array.length[1], norm(offset_m)
     nearest_m = range_m - array.radius_m - facing.radius_m
     if nearest_m < range_m / 2:
-        return length
-    wavenumber = 2 * math.pi / wavelength_m
-    # The coupled phase's slope along the axis, in rad/m: exact at first order, then bounded.
-    steepest = wavenumber * facing.radius_m * (1 + 1.2 * norm(doppler_m) / nearest_m) / nearest_m
-    growth = _CURVATURE / nearest_m
-    slope = steepest * growth * facing.radius_m
-    for other in range(2):
-        half_m = facing.spacing_m * (facing.length[other] - 1) / 2
-        here, there = load(array.direction[axis]), load(facing.direction[other])
-        slope += wavenumber * half_m * abs(bending(here, there, offset_m, range_m, doppler_m))
-    series[0] = 1.0
-    for n in range(1, min(length, MAX_NODES + 1)):
-        total, higher = slope * series[n - 1], steepest
-        for k in range(2, n + 1):
-            higher *= growth
-            total += k * higher * series[n - k]
-        series[n] = total / n
-        if (series[n] * array.residue[axis, n]) ** 2 <= allowed:
-            return n
-    return length
+        return
+    wavenumber, per_m = 2 * math.pi / wavelength_m, 1 / nearest_m
+    # The coupled phase's slope along an axis, in rad/m: exact at first order, then bounded.
+    steepest = wavenumber * facing.radius_m * (1 + 1.2 * norm(doppler_m) * per_m) * per_m
+    growth, series[0] = _CURVATURE * per_m, 1.0
+    for axis in range(2):
+        slope = steepest * growth * facing.radius_m
+        for other in range(2):
+            half_m = facing.spacing_m * (facing.length[other] - 1) / 2
+            here, there = load(array.direction[axis]), load(facing.direction[other])
+            slope += wavenumber * half_m * abs(bending(here, there, offset_m, range_m, doppler_m))
+        for n in range(1, min(out[axis], MAX_NODES + 1)):
+            total, higher = slope * series[n - 1], steepest
+            for k in range(2, n + 1):
+                higher *= growth
+                total += k * higher * series[n - k]
+            series[n] = total / n
+            if (series[n] * array.residue[axis, n]) ** 2 <= allowed:
+                out[axis] = n
+                break
 
 
 @kernel
@@ -217,10 +230,9 @@ def bending(a: Vector, b: Vector, offset_m: Vector, range_m: float, doppler_m: V
 
 
 @kernel
-def _place_nodes(
-    array: Record, along_x: int, along_y: int, centre_m: Vector, out: FloatArray
-) -> None:
+def _place_nodes(array: Record, counts: Indices, centre_m: Vector, out: FloatArray) -> None:
     """Write each node's position and amplitude to a row of `out`."""
+    along_x, along_y = counts[0], counts[1]
     for i in range(along_x):
         x_m, x_amplitude = _node(array, 0, along_x, i)
         row_m = moved(centre_m, load(array.direction[0]), x_m)

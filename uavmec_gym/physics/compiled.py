@@ -1,5 +1,6 @@
 """The `kernel` decorator: numba compilation with a disk cache that is never stale."""
 
+import gc
 import hashlib
 import inspect
 import sys
@@ -13,6 +14,7 @@ import numpy as np
 from numba.core import event
 
 from uavmec_gym.files.cache import cache_folder
+from uavmec_gym.version import __version__
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -49,7 +51,7 @@ def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
             cache=folder is not None,
             nogil=True,
             error_model="numpy",
-            # Fused multiply-adds would round differently in fresh and in cached kernels.
+            # With fast math, fresh and cached kernels would round differently.
             fastmath=False,
             no_cfunc_wrapper=True,
             **options,
@@ -67,8 +69,9 @@ def _folder_of(function: Callable[..., Any]) -> Path | None:
     module = function.__module__
     if module not in _digests:
         digest = hashlib.sha256(Path(inspect.getfile(function)).read_bytes())
-        # This file holds the compiler's options.
+        # These files hold the compiler's options and its vector instructions.
         digest.update(Path(__file__).read_bytes())
+        digest.update(Path(__file__).with_name("lanes.py").read_bytes())
         # numba's own key leaves the bounds checks out.
         digest.update(f"{numba.config.BOUNDSCHECK} {_constants(function.__globals__)}".encode())
         _digests[module] = digest.hexdigest()[:16]
@@ -97,24 +100,40 @@ def _constants(names: dict[str, Any], nested: bool = False) -> list[object]:
     return [(name, frozen(names[name])) for name in sorted(names) if not name.startswith("__")]
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow."""
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Says once for each install why the first run is slow, and keeps that run short."""
 
-    said = False
+    said, depth, collecting = False, 0, False
 
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__
-        if module in _folders and not self.said:
+        if module not in _folders:
+            return
+        if not self.depth:
+            # The compiler makes millions of objects, which the collector would search in vain.
+            self.collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
+        if not self.said:
             self.said = True
-            outlook = (
-                "later runs load them from the cache"
-                if _folders[module]
-                else "set UAVMEC_CACHE_DIR to a writable folder to keep them"
-            )
-            print(f"uavmec-gym: compiling kernels (under a minute); {outlook}.", file=sys.stderr)
+            _say_once(_folders[module])
 
     def on_end(self, ended: Any) -> None:
-        """Nothing to say; numba's listeners must have this method."""
+        if ended.data["dispatcher"].py_func.__module__ in _folders:
+            self.depth -= 1
+            if self.collecting and not self.depth:
+                gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+def _say_once(folder: Path | None) -> None:
+    outlook = "set UAVMEC_CACHE_DIR to a writable folder to keep them"
+    if folder is not None:
+        try:
+            (folder.parent / f"announced-{__version__}").touch(exist_ok=False)
+        except OSError:
+            return
+        outlook = "later runs load them from the cache"
+    print(f"uavmec-gym: compiling kernels (about a minute); {outlook}.", file=sys.stderr)
+
+
+event.register("numba:compile", _Compiling())

@@ -1,47 +1,65 @@
 """The achievable rate of a link, eq. (12), and its inverse.
 
 Here and in the solvers, `gains` is one slot's λ², (links, modes), largest first and then zeros.
+`Lanes` hold a vehicle's four radio phases.
 """
 
 import math
 
 from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.lanes import Lanes, any_lane, filled, fused, lane, lanes, read, where
+from uavmec_gym.physics.series import log_1p
 from uavmec_gym.types import FloatArray, Record
+
+
+@kernel
+def mode_gains(service: Record, gains: FloatArray, mode: int) -> Lanes:
+    """The SNR per watt of one mode. Mode 0 is the strongest."""
+    a, b, c, d = service.link[0], service.link[1], service.link[2], service.link[3]
+    squares = lanes(gains[a, mode], gains[b, mode], gains[c, mode], gains[d, mode])
+    return squares * read(service.snr_per_w)
+
+
+@kernel
+def capacities_nats(
+    service: Record, gains: FloatArray, power_w: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Σ log(1 + p g) on each phase's link, its slope in p, and minus its curvature."""
+    nats = excess = slope = curvature = filled(0.0)
+    for mode in range(gains.shape[1]):
+        gain = mode_gains(service, gains, mode)
+        if not any_lane(gain > 0.0):
+            break
+        # One logarithm of the product serves all modes; the product less 1 keeps small terms.
+        snr = power_w * gain
+        excess = fused(excess, 1.0 + snr, snr)
+        large = excess > 1e200
+        if any_lane(large):
+            nats, excess = nats + where(large, log_1p(excess), 0.0), where(large, 0.0, excess)
+        share = gain / (1.0 + snr)
+        slope, curvature = slope + share, fused(share, share, curvature)
+    return nats + log_1p(excess), slope, curvature
 
 
 @kernel
 def capacity_nats(
     service: Record, phase: int, gains: FloatArray, power_w: float
 ) -> tuple[float, float, float]:
-    """Σ log(1 + p g) on a phase's link, its slope in p, and minus its curvature."""
-    modes, snr_per_w = gains[service.link[phase]], service.snr_per_w[phase]
-    nats = excess = slope = curvature = 0.0
-    for i in range(len(modes)):
-        if modes[i] == 0:
-            break
-        gain = modes[i] * snr_per_w
-        # One logarithm of the product serves all modes; the product less 1 keeps small terms.
-        excess += power_w * gain * (1 + excess)
-        if excess > 1e200:
-            nats, excess = nats + math.log(excess), 0.0
-        share = gain / (1 + power_w * gain)
-        slope += share
-        curvature += share * share
-    return nats + (math.log(1 + excess) if excess > 1 else math.log1p(excess)), slope, curvature
+    """`capacities_nats` of one phase."""
+    nats, slope, curvature = capacities_nats(service, gains, filled(power_w))
+    return lane(nats, phase), lane(slope, phase), lane(curvature, phase)
 
 
 @kernel
-def top_gain(service: Record, phase: int, gains: FloatArray) -> float:
-    """The SNR per watt of a phase's strongest mode."""
-    gain: float = gains[service.link[phase], 0] * service.snr_per_w[phase]
-    return gain
+def rates_bps(service: Record, gains: FloatArray, power_w: Lanes) -> Lanes:
+    """Each phase's rate, eq. (12)."""
+    return service.bps_per_nat * capacities_nats(service, gains, power_w)[0]
 
 
 @kernel
 def rate_bps(service: Record, phase: int, gains: FloatArray, power_w: float) -> float:
-    """The rate in one of a vehicle's four radio phases, eq. (12)."""
-    rate: float = service.bps_per_nat * capacity_nats(service, phase, gains, power_w)[0]
-    return rate
+    """The rate of one phase."""
+    return lane(rates_bps(service, gains, filled(power_w)), phase)
 
 
 @kernel
@@ -52,7 +70,7 @@ def least_power_w(service: Record, phase: int, gains: FloatArray, wanted_bps: fl
         return 0.0
     # The strongest mode alone overestimates. The rate is convex in log p, so from above
     # Newton's method in log p cannot overshoot.
-    alone_w = math.expm1(min(wanted, 700.0)) / top_gain(service, phase, gains)
+    alone_w = math.expm1(min(wanted, 700.0)) / lane(mode_gains(service, gains, 0), phase)
     power_w: float = min(service.max_power_w[phase], alone_w)
     for _ in range(100):
         nats, slope, _curvature = capacity_nats(service, phase, gains, power_w)

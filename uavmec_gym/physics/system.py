@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from uavmec_gym.physics.blockage import BLEND_RAD, shadow_gain
-from uavmec_gym.physics.channel import link_gains, link_ray, link_records
-from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.channel import RAY, begin_link, finish_links, link_ray, link_records
+from uavmec_gym.physics.compiled import allocating_kernel
 from uavmec_gym.physics.computing import service_records
 from uavmec_gym.physics.flight import least_power_speed_mps, level_cost_j, uav_records
 from uavmec_gym.physics.geometry import array_records
+from uavmec_gym.physics.lanes import LANES
 from uavmec_gym.physics.vectors import load
 from uavmec_gym.scenario import Scenario
-from uavmec_gym.types import FloatArray, Record, Records
+from uavmec_gym.types import FloatArray, Indices, Record, Records
 
 
 class System(NamedTuple):
@@ -62,20 +63,22 @@ def flight_floor_j(scenario: Scenario) -> float:
     return sum(slots * level_cost_j(uav, least_power_speed_mps(uav)) for uav in uavs)
 
 
-@kernel
-def slot_gains(system: System, flights: Records, ends: Records, out: FloatArray) -> None:
-    """Every link's `link_gains`, from (UAVs,) of `FLIGHT` and (links,) of `END`."""
-    for i in range(len(system.links)):
-        one_links_gains(system, flights, ends, i, out[i])
-
-
-@kernel
-def one_links_gains(
-    system: System, flights: Records, ends: Records, i: int, out: FloatArray
+@allocating_kernel
+def slot_gains(
+    system: System, flights: Records, ends: Records, out: FloatArray, used: Indices | None = None
 ) -> None:
-    """Row i of `slot_gains`."""
-    link = system.links[i]
-    flight, ground = flights[link.uav], system.ground_arrays[link.ground]
-    offset_m, drift_mps = link_ray(ends[i], load(flight.position_m), load(flight.velocity_mps))
-    shadow = shadow_gain(link, ends[i], offset_m, BLEND_RAD)
-    link_gains(link, ground, system.uav_arrays[link.uav], offset_m, drift_mps, shadow, out)
+    """Every link's λ², from (UAVs,) of `FLIGHT` and (links,) of `END`.
+
+    With the association `used`, the rows of the other links to vehicles are left as they are.
+    """
+    rays, waiting = np.empty(LANES, RAY), 0
+    for i, link in enumerate(system.links):
+        if used is None or link.ground >= len(used) or used[link.ground] == link.uav:
+            flight, rays[waiting].row = flights[link.uav], i
+            ground, uav = system.ground_arrays[link.ground], system.uav_arrays[link.uav]
+            ray = link_ray(ends[i], load(flight.position_m), load(flight.velocity_mps))
+            shadow = shadow_gain(link, ends[i], ray[0], BLEND_RAD)
+            waiting += begin_link(link, ground, uav, ray[0], ray[1], shadow, rays[waiting], out[i])
+        if waiting == LANES or (waiting and i == len(system.links) - 1):
+            finish_links(system.links, system.ground_arrays, system.uav_arrays, rays[:waiting], out)
+            waiting = 0

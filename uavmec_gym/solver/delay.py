@@ -4,7 +4,8 @@ import numpy as np
 
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import PHASES, phase_bits
-from uavmec_gym.physics.rates import rate_bps
+from uavmec_gym.physics.lanes import lane, read
+from uavmec_gym.physics.rates import rate_bps, rates_bps
 from uavmec_gym.solver.problem import Problem
 from uavmec_gym.types import FloatArray, Record, Records
 
@@ -22,8 +23,10 @@ def least_window_s(service: Record, gains: FloatArray, uav_bits: float, grsu_bit
     """The left side of (26e) at full power."""
     total_s: float = uav_bits * service.uav_s_per_bit
     carried_bits = phase_bits(service, uav_bits, grsu_bits)
+    top_bps = rates_bps(service, gains, read(service.max_power_w))
     for phase in range(4):
-        total_s += least_time_s(service, phase, gains, carried_bits[phase])
+        if carried_bits[phase] > 0:
+            total_s += carried_bits[phase] / lane(top_bps, phase)
     return total_s
 
 

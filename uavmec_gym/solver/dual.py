@@ -18,8 +18,9 @@ from uavmec_gym.physics.computing import (
     computing_j,
     phase_bits,
 )
-from uavmec_gym.physics.rates import rate_bps, top_gain
-from uavmec_gym.solver.links import Link, best_link, idle_link
+from uavmec_gym.physics.lanes import lane, read
+from uavmec_gym.physics.rates import mode_gains, rates_bps
+from uavmec_gym.solver.links import Links, best_links, idle_links
 from uavmec_gym.solver.split import ROUNDING, Demand, Split, best_split
 from uavmec_gym.types import FloatArray, Record
 
@@ -31,7 +32,7 @@ class _Trial(NamedTuple):
     """The minimiser of the Lagrangian at one time price."""
 
     time_price: float
-    links: tuple[Link, Link, Link, Link]
+    links: Links
     split: Split
     used_s: float
     cost_j: float
@@ -95,54 +96,24 @@ def _first_guess(service: Record, gains: FloatArray, demand: Demand) -> float:
     """log μ if the whole task were relayed, at one rate on links of one mode."""
     carried_bits = demand.task_bits * (2 + service.output_ratio)
     nats = carried_bits / (service.bps_per_nat * service.window_s)
-    gain = math.sqrt(top_gain(service, UPLINK, gains) * top_gain(service, RELAY, gains))
+    strongest = mode_gains(service, gains, 0)
+    gain = math.sqrt(lane(strongest, UPLINK) * lane(strongest, RELAY))
     power_w = min(math.expm1(min(nats, 100.0)) / gain, service.max_power_w[UPLINK])
     return math.log((service.weight + service.uav_weight) * power_w * min(nats, 10.0) / 4 + 1e-30)
 
 
 @kernel
-def idle_links(service: Record, gains: FloatArray) -> tuple[Link, Link, Link, Link]:
-    """Each phase's link when time is free."""
-    return (
-        idle_link(service, UPLINK, gains),
-        idle_link(service, RELAY, gains),
-        idle_link(service, UAV_RESULT, gains),
-        idle_link(service, GRSU_RESULT, gains),
-    )
-
-
-@kernel
-def route_prices(
-    service: Record, time_price: float, links: tuple[Link, Link, Link, Link]
-) -> tuple[float, float]:
+def route_prices(service: Record, time_price: float, links: Links) -> tuple[float, float]:
     """What a bit costs on its way through the UAV, without its CPU's energy, and the GRSU."""
-    uplink, ratio = links[UPLINK].price, service.output_ratio
+    uplink, ratio = lane(links.price, UPLINK), service.output_ratio
     return (
-        uplink + time_price * service.uav_s_per_bit + ratio * links[UAV_RESULT].price,
-        uplink + links[RELAY].price + ratio * links[GRSU_RESULT].price,
+        uplink + time_price * service.uav_s_per_bit + ratio * lane(links.price, UAV_RESULT),
+        uplink + lane(links.price, RELAY) + ratio * lane(links.price, GRSU_RESULT),
     )
 
 
 @kernel
-def best_links(
-    service: Record,
-    gains: FloatArray,
-    time_price: float,
-    last: tuple[Link, Link, Link, Link],
-) -> tuple[Link, Link, Link, Link]:
-    """Each phase's link at a price of time, starting from `last`."""
-    uplink = best_link(service, UPLINK, gains, time_price, last[UPLINK])
-    relayed = best_link(service, RELAY, gains, time_price, last[RELAY])
-    uav_result = grsu_result = best_link(service, UAV_RESULT, gains, time_price, last[UAV_RESULT])
-    if service.max_power_w[GRSU_RESULT] != service.max_power_w[UAV_RESULT]:
-        grsu_result = best_link(service, GRSU_RESULT, gains, time_price, last[GRSU_RESULT])
-    return uplink, relayed, uav_result, grsu_result
-
-
-@kernel
-def _trial(
-    service: Record, demand: Demand, time_price: float, links: tuple[Link, Link, Link, Link]
-) -> _Trial:
+def _trial(service: Record, demand: Demand, time_price: float, links: Links) -> _Trial:
     uav_price, grsu_price = route_prices(service, time_price, links)
     split = best_split(service, demand, uav_price, grsu_price)
     local_j, uav_j = computing_j(service, split.local_bits, split.uav_bits)
@@ -153,10 +124,10 @@ def _trial(
     carried_bits = phase_bits(service, split.uav_bits, split.grsu_bits)
     for phase in range(4):
         if carried_bits[phase] > 0:
-            time_s = carried_bits[phase] * links[phase].s_per_bit
-            cost_j += carried_bits[phase] * links[phase].j_per_bit
+            time_s = carried_bits[phase] * lane(links.s_per_bit, phase)
+            cost_j += carried_bits[phase] * lane(links.j_per_bit, phase)
             used_s += time_s
-            speedup_s += time_s * links[phase].speedup
+            speedup_s += time_s * lane(links.speedup, phase)
     dual_j = cost_j + (time_price * (used_s - service.window_s) if time_price > 0 else 0.0)
     return _Trial(time_price, links, split, used_s, cost_j, dual_j, speedup_s)
 
@@ -181,24 +152,27 @@ def _blend(service: Record, slow: _Trial, fast: _Trial, share: float, allocation
     for phase in range(4):
         slow_s = fast_s = 0.0
         if share * slow_bits[phase] > 0:
-            slow_s = share * slow_bits[phase] * slow.links[phase].s_per_bit
+            slow_s = share * slow_bits[phase] * lane(slow.links.s_per_bit, phase)
         if fast_bits[phase] > 0:
-            fast_s = rest * fast_bits[phase] * fast.links[phase].s_per_bit
-        energy_j = slow_s * slow.links[phase].power_w + fast_s * fast.links[phase].power_w
+            fast_s = rest * fast_bits[phase] * lane(fast.links.s_per_bit, phase)
+        energy_j = slow_s * lane(slow.links.power_w, phase) + fast_s * lane(
+            fast.links.power_w, phase
+        )
         allocation.time_s[phase] = slow_s + fast_s
         allocation.power_w[phase] = energy_j / (slow_s + fast_s) if energy_j > 0 else 0.0
-        allocation.multipliers[2 + phase] = shade * best.links[phase].price
+        allocation.multipliers[2 + phase] = shade * lane(best.links.price, phase)
     account(service, allocation)
 
 
 @kernel
 def route_s_per_bit(service: Record, gains: FloatArray, power_share: float) -> tuple[float, float]:
     """Window time per bit by the UAV and by the GRSU, with each link at a share of top power."""
-    top_w, ratio = service.max_power_w, service.output_ratio
-    uplink = 1 / rate_bps(service, UPLINK, gains, power_share * top_w[UPLINK])
-    relayed = 1 / rate_bps(service, RELAY, gains, power_share * top_w[RELAY])
-    uav_result = ratio / rate_bps(service, UAV_RESULT, gains, power_share * top_w[UAV_RESULT])
-    grsu_result = ratio / rate_bps(service, GRSU_RESULT, gains, power_share * top_w[GRSU_RESULT])
+    s_per_bit = 1.0 / rates_bps(service, gains, power_share * read(service.max_power_w))
+    uplink, relayed, ratio = lane(s_per_bit, UPLINK), lane(s_per_bit, RELAY), service.output_ratio
+    uav_result, grsu_result = (
+        ratio * lane(s_per_bit, UAV_RESULT),
+        ratio * lane(s_per_bit, GRSU_RESULT),
+    )
     return uplink + service.uav_s_per_bit + uav_result, uplink + relayed + grsu_result
 
 

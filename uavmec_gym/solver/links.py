@@ -5,76 +5,93 @@ from typing import NamedTuple
 
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import phase_weight
-from uavmec_gym.physics.rates import capacity_nats, top_gain
+from uavmec_gym.physics.lanes import (
+    Lanes,
+    any_lane,
+    filled,
+    lanes,
+    larger,
+    magnitude,
+    read,
+    root,
+    smaller,
+    where,
+)
+from uavmec_gym.physics.rates import capacities_nats, mode_gains
+from uavmec_gym.physics.series import log_1p
 from uavmec_gym.types import FloatArray, Record
 
 # The step is applied to the rate by its Taylor series, which then errs by about its cube.
 _LAST_STEP = 1e-4
 
 
-class Link(NamedTuple):
-    """A link at the power that minimises (w p + μ) / r(p)."""
+class Links(NamedTuple):
+    """Each radio phase's link, at the power that minimises (w p + μ) / r(p)."""
 
-    power_w: float
-    s_per_bit: float
-    j_per_bit: float  # weighted
-    price: float  # the multiplier of its rate constraint: energy and time, in J/bit
-    time_price_w: float  # the μ / w at which this power is just optimal
-    power_slope: float  # d power / d (μ / w)
-    speedup: float  # d log rate / d log μ
-
-
-@kernel
-def idle_link(service: Record, phase: int, gains: FloatArray) -> Link:
-    """The link when time is free: vanishing power, unless energy is free too."""
-    weight = phase_weight(service, phase)
-    if weight == 0:
-        top_w = service.max_power_w[phase]
-        nats = capacity_nats(service, phase, gains, top_w)[0]
-        return Link(top_w, 1 / (service.bps_per_nat * nats), 0.0, 0.0, 0.0, 0.0, 0.0)
-    j_per_bit = weight / (service.bps_per_nat * capacity_nats(service, phase, gains, 0.0)[1])
-    return Link(0.0, math.inf, j_per_bit, j_per_bit, 0.0, 0.0, 0.0)
+    power_w: Lanes
+    s_per_bit: Lanes
+    j_per_bit: Lanes  # weighted
+    price: Lanes  # the multiplier of its rate constraint: energy and time, in J/bit
+    time_price_w: Lanes  # the μ / w at which this power is just optimal
+    power_slope: Lanes  # d power / d (μ / w)
+    speedup: Lanes  # d log rate / d log μ
 
 
 @kernel
-def best_link(
-    service: Record, phase: int, gains: FloatArray, time_price: float, last: Link
-) -> Link:
-    """The link at the time price μ > 0, by Newton's method on r / r' - p = μ / w from `last`."""
-    weight, top_w = phase_weight(service, phase), service.max_power_w[phase]
-    if last.power_w == top_w and time_price >= weight * last.time_price_w:
-        price = last.j_per_bit + time_price * last.s_per_bit
-        return Link(
-            top_w, last.s_per_bit, last.j_per_bit, price, last.time_price_w, last.power_slope, 0.0
-        )
-    target_w = time_price / weight
-    if last.power_w > 0 and 0.02 < target_w / last.time_price_w < 50:
-        power_w = max(
-            last.power_w + (target_w - last.time_price_w) * last.power_slope, last.power_w / 50
-        )
-    else:
+def _weights(service: Record) -> Lanes:
+    return lanes(
+        phase_weight(service, 0),
+        phase_weight(service, 1),
+        phase_weight(service, 2),
+        phase_weight(service, 3),
+    )
+
+
+@kernel
+def idle_links(service: Record, gains: FloatArray) -> Links:
+    """The links when time is free: vanishing power, unless energy is free too."""
+    weight, none = _weights(service), filled(0.0)
+    power_w = where(weight == 0.0, read(service.max_power_w), 0.0)
+    nats, slope, _ = capacities_nats(service, gains, power_w)
+    s_per_bit = where(weight == 0.0, 1.0 / (service.bps_per_nat * nats), math.inf)
+    j_per_bit = where(weight == 0.0, 0.0, weight / (service.bps_per_nat * slope))
+    return Links(power_w, s_per_bit, j_per_bit, j_per_bit, none, none, none)
+
+
+@kernel
+def best_links(service: Record, gains: FloatArray, time_price: float, last: Links) -> Links:
+    """The links at the time price μ > 0, by Newton's method on r / r' - p = μ / w from `last`."""
+    weight, top_w = _weights(service), read(service.max_power_w)
+    held = (last.power_w == top_w) & (time_price >= weight * last.time_price_w)
+    target_w, reached_w, power_slope = time_price / weight, last.time_price_w, last.power_slope
+    power_w = larger(last.power_w + (target_w - reached_w) * power_slope, last.power_w * 0.02)
+    near = (last.power_w > 0.0) & (target_w > 0.02 * reached_w) & (target_w < 50.0 * reached_w)
+    if any_lane(~(near | held)):
         # One mode's answer at low and at high SNR, added.
-        gain = top_gain(service, phase, gains)
-        power_w = math.sqrt(2 * target_w / gain) + target_w / (2 + math.log(1 + target_w * gain))
-    power_w = min(power_w, top_w)
-    nats = slope = power_slope = reached_w = 0.0
+        gain = mode_gains(service, gains, 0)
+        fresh_w = root(2.0 * target_w / gain) + target_w / (2.0 + log_1p(target_w * gain))
+        power_w = where(near, power_w, fresh_w)
+    power_w, going = where(held, top_w, smaller(power_w, top_w)), ~held
+    nats = slope = filled(1.0)
     for _ in range(60):
-        nats, slope, curvature = capacity_nats(service, phase, gains, power_w)
-        reached_w = nats / slope - power_w
-        power_slope = slope * slope / (nats * curvature)
-        if nats < 1e-7:
-            # That difference has lost its digits here; this is its series.
-            reached_w = power_w / (2 * power_slope)
-        if power_w == top_w and reached_w <= target_w:
+        if not any_lane(going):
             break
-        next_w = min(max(power_w + (target_w - reached_w) * power_slope, power_w / 10), top_w)
+        here, rise, curvature = capacities_nats(service, gains, power_w)
+        by_price = rise * rise / (here * curvature)
+        # The difference loses its digits at a low SNR, where the first is its series.
+        here_w = here / rise - power_w
+        if any_lane(here < 1e-7):
+            here_w = where(here < 1e-7, power_w / (2.0 * by_price), here_w)
+        moves = going & ~((power_w == top_w) & (here_w <= target_w))
+        next_w = smaller(larger(power_w + (target_w - here_w) * by_price, power_w * 0.1), top_w)
+        next_w = where(moves, next_w, power_w)
         step_w, power_w = next_w - power_w, next_w
-        if abs(step_w) <= _LAST_STEP * power_w:
-            nats += step_w * (slope - curvature * step_w / 2)
-            reached_w += step_w / power_slope
-            break
-    s_per_bit = 1 / (service.bps_per_nat * nats)
+        nats = where(going, here + step_w * (rise - curvature * step_w * 0.5), nats)
+        reached_w = where(going, here_w + step_w / by_price, reached_w)
+        slope, power_slope = where(going, rise, slope), where(going, by_price, power_slope)
+        going = moves & ~(magnitude(step_w) <= _LAST_STEP * power_w)
+    s_per_bit = where(held, last.s_per_bit, 1.0 / (service.bps_per_nat * nats))
     j_per_bit = weight * power_w * s_per_bit
-    speedup = 0.0 if power_w == top_w else slope / nats * power_slope * target_w
+    speedup = where(power_w == top_w, 0.0, slope / nats * power_slope * target_w)
     price = j_per_bit + time_price * s_per_bit
-    return Link(power_w, s_per_bit, j_per_bit, price, reached_w, power_slope, speedup)
+    return Links(power_w, s_per_bit, j_per_bit, price, reached_w, power_slope, speedup)

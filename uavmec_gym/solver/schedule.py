@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from uavmec_gym.physics.compiled import allocating_kernel, kernel
+from uavmec_gym.physics.lanes import lane
 from uavmec_gym.solver.problem import Problem
 from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.solver.split import ROUNDING
@@ -121,7 +122,7 @@ def _schedule(
         found = supply(services[n % len(services)], gains[n], price, multipliers[n, 1])
         multipliers[n, 0], multipliers[n, 1] = price, found.time_price
         for phase in range(4):
-            multipliers[n, 2 + phase] = found.links[phase].price * (1 - ROUNDING)
+            multipliers[n, 2 + phase] = lane(found.links.price, phase) * (1 - ROUNDING)
 
 
 @kernel

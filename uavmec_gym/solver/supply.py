@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import computing_j, phase_bits
-from uavmec_gym.solver.dual import best_links, idle_links, route_prices, safe_step
-from uavmec_gym.solver.links import Link
+from uavmec_gym.physics.lanes import lane
+from uavmec_gym.solver.dual import route_prices, safe_step
+from uavmec_gym.solver.links import Links, best_links, idle_links
 from uavmec_gym.solver.split import bits_at_margin
 from uavmec_gym.types import FloatArray, Record
 
@@ -24,7 +25,7 @@ class Supply(NamedTuple):
     bits: float
     profit_j: float
     time_price: float
-    links: tuple[Link, Link, Link, Link]
+    links: Links
 
 
 @kernel
@@ -77,12 +78,10 @@ def supply(service: Record, gains: FloatArray, price: float, guess: float) -> Su
 
 
 @kernel
-def _used_s(
-    service: Record, links: tuple[Link, Link, Link, Link], uav_bits: float, grsu_bits: float
-) -> float:
+def _used_s(service: Record, links: Links, uav_bits: float, grsu_bits: float) -> float:
     used_s: float = uav_bits * service.uav_s_per_bit
     carried_bits = phase_bits(service, uav_bits, grsu_bits)
     for phase in range(4):
         if carried_bits[phase] > 0:
-            used_s += carried_bits[phase] * links[phase].s_per_bit
+            used_s += carried_bits[phase] * lane(links.s_per_bit, phase)
     return used_s

@@ -27,7 +27,7 @@ def validate(simulation: Simulation, act: Callable[[NDArray[np.float32]], Any]) 
     sums = np.zeros(len(LEDGER_KEYS))
     for _ in range(simulation.scenario.time.slots):
         simulation.step(act(batch.observations))
-        sums += batch.ledgers.view(np.float64).reshape(episodes, -1).sum(axis=0)
+        sums += simulation.ledger_table.sum(axis=0)
     mean = dict(zip(LEDGER_KEYS, sums / episodes, strict=True))
     if simulation.batch.queues.shape[2] > 1:
         mean["oracle_cost_j"] = np.mean([simulation.optimum_j(env) for env in range(episodes)])

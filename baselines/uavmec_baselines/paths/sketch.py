@@ -23,7 +23,7 @@ def sketch_gains(
     shadow: float,
     out: FloatArray,
 ) -> None:
-    """Like `link_gains`, to second order in the arrays' size. `out` holds `MODES` or more."""
+    """A link's λ², to second order in the arrays' size. `out` holds `MODES` or more."""
     range_m = max(norm(offset_m), 1.0)
     total = shadow * path_gain(link, range_m) * ground.elements * uav.elements
     if link.model != EXACT:
