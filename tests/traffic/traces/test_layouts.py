@@ -6,7 +6,9 @@ import math
 import numpy as np
 import pytest
 
+from uavmec_gym import load_scenario
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.traffic.traces import read_trace
 
 FOOT_M, UNIX_S = 0.3048, 1_600_000_000
 
@@ -302,3 +304,16 @@ def test_a_log_that_the_usual_gap_suits_keeps_it(traces):
     assert (
         traces.read(traces.table("t,id,x,y", [(t, 1, 9 * t, 0) for t in times_s])).max_gap_s == 30
     )
+
+
+def test_a_chosen_column_beside_degrees_is_used_or_asked_about(tmp_path):
+    rows = (f"{t},1,{10 * t},{11 + t * 1e-4:.6f},48.100000" for t in range(30))
+    (file := tmp_path / "log.csv").write_text("\n".join(["time,id,along,lon,lat", *rows]))
+
+    def speed_mps(column):
+        changes = {"traffic.file": str(file), "traffic.columns.x": column}
+        return read_trace(load_scenario("highway", changes).traffic).median_speed_mps
+
+    assert speed_mps("lon") == pytest.approx(7.45, abs=0.02)
+    with pytest.raises(UavMecError, match=r"set traffic\.columns\.y="):
+        speed_mps("along")

@@ -144,7 +144,10 @@ class Layout:
             return chosen["x"], chosen["x"], setting
         x, y = chosen.get("x") or self._find("x"), chosen.get("y") or self._find("y")
         lon, lat = self._find("lon"), self._find("lat")
-        if x and y and chosen.keys() & {"x", "y"}:
+        if chosen.keys() & {"x", "y"}:
+            # One chosen degree brings the other. Any other chosen column is never passed over.
+            x = lon if lat and y == lat and "x" not in chosen else x
+            y = lat if lon and x == lon and "y" not in chosen else y
             by_name: Coordinates | None = "lon-lat" if (x, y) == (lon, lat) else None
             return x, y, setting or ("lat-lon" if (x, y) == (lat, lon) else by_name)
         # Beside degrees, `east` and the keys after it may as well be a velocity, or a base's place.
