@@ -6,6 +6,7 @@ import typer
 
 from uavmec_gym.cli.options import SCENARIO_HELP, Set, scenario_from
 from uavmec_gym.errors import UavMecError
+from uavmec_gym.report.parameters import parameters_latex
 from uavmec_gym.scenario import BUILT_IN, load_scenario, scenario_toml
 from uavmec_gym.tasks import TASKS
 
@@ -13,12 +14,17 @@ from uavmec_gym.tasks import TASKS
 def command(
     name: Annotated[str | None, typer.Argument(help=SCENARIO_HELP)] = None,
     assignments: Set = None,
+    latex: Annotated[
+        bool, typer.Option("--latex", help="Print a LaTeX table of the simulation settings.")
+    ] = False,
 ) -> None:
     """List the built-in scenarios and tasks, or print one as a commented TOML file to edit."""
     if name is not None:
-        print(scenario_toml(scenario_from(name, assignments)), end="")
-    elif assignments:
-        raise UavMecError("--set needs a scenario to change, as in `uavmec scenario highway`")
+        write = parameters_latex if latex else scenario_toml
+        print(write(scenario_from(name, assignments)), end="")
+    elif assignments or latex:
+        option = "--set needs a scenario to change" if assignments else "--latex needs a scenario"
+        raise UavMecError(f"{option}, as in `uavmec scenario highway`")
     else:
         for built_in in BUILT_IN:
             print(f"{built_in:<12}{load_scenario(built_in).description}")

@@ -67,7 +67,7 @@ def command(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Solve the paper's problem (P1): the least-energy split, powers and times along a path."""
+    """Solve the paper's problem (P1): the offloading split, powers and times of minimum energy."""
     from uavmec_gym.report import solve_tables as tables
     from uavmec_gym.scenario.variation import read_variation
     from uavmec_gym.solver.given_path import PathWarning

@@ -107,7 +107,7 @@ def _summarise(run: "Run") -> None:
             f"  cost_j        {cost(best.cost_j)}\n"
             f"  missed_share  {percent(best.missed_share)}\n"
             f"  split_gap     {percent(defined(best.split_gap))}, against the oracle on the "
-            "agent's own path",
+            "path that the agent flew",
             flush=True,
         )
     episodes = affordable_episodes(run)

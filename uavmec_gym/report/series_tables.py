@@ -70,9 +70,7 @@ def notes(series: Series, keys: list[str]) -> list[str]:
     """What a reader of the tables of `keys` has to know."""
     found = [measures.explanation(keys)]
     if series.key == TASK or "excess_gap" in keys:
-        found.append(
-            "Excess gap: cost above the least possible flight energy, against the planner's."
-        )
+        found.append("Excess gap: cost above the minimum flight energy, against the planner's.")
     if "split_gap" in keys:
         found += tables.oracle_notes(*summaries(series))
     for name, line in lines(series).items():

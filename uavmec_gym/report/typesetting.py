@@ -95,18 +95,18 @@ def latex(tables: Iterable[tuple[Table, str]]) -> str:
         first = [heading, *labels(names, _NAME_LETTERS)]
         for number, part in enumerate(parts := list(_fitting(first, figures)), 1):
             title = table.title + " (continued)" * (number > 1)
-            columns = [map(_latex, first), *(map(_latex_figure, column) for column in part)]
+            columns = [map(escape_latex, first), *(map(_latex_figure, column) for column in part)]
             header, *rows = (" & ".join(row) + r" \\" for row in zip(*columns, strict=True))
             lines += [
                 r"\begin{table}[!t]",
                 rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{_PADDING_PT // 2}pt}}",
-                rf"\caption{{{_latex(title)}}}",
+                rf"\caption{{{escape_latex(title)}}}",
                 rf"\begin{{tabular}}{{l{'r' * len(part)}}}",
                 *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
                 r"\end{tabular}",
             ]
             if note and number == len(parts):
-                text = _latex(note)
+                text = escape_latex(note)
                 lines.append(
                     rf"\par\smallskip\parbox{{\columnwidth}}{{\scriptsize\raggedright {text}}}"
                 )
@@ -158,9 +158,10 @@ def _markdown(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", one_line(text))
 
 
-def _latex(text: str) -> str:
+def escape_latex(text: str) -> str:
+    """`text` as it must be written to stay text."""
     return "".join(_LATEX.get(letter, letter) for letter in one_line(text))
 
 
 def _latex_figure(text: str) -> str:
-    return re.sub(r"-(?=\d)", "$-$", _latex(text))
+    return re.sub(r"-(?=\d)", "$-$", escape_latex(text))

@@ -109,7 +109,7 @@ class Task(Section):
 
 
 class Uav(Section):
-    """The aerial units, which are all alike. Each one's own path is straight."""
+    """The UAVs, which are all alike. Each one's fixed trajectory is a straight line."""
 
     count: Annotated[int, whole(1, MAX_UAVS)] = 1
     """Number of UAVs. Each has a band of its own."""
@@ -126,23 +126,23 @@ class Uav(Section):
     altitude_m: Annotated[float, quantity("length", 1, 1e5)] = 10.0
     """Altitude at the start, h_U. The altitude limits widen to include it."""
     speed_mps: Annotated[float, quantity("speed", 0, 300)] = 10.0
-    """Speed on its own path, v_U."""
+    """Speed on the fixed trajectory, v_U."""
     heading_rad: Angle = math.pi / 3
-    """Direction of its own path, γ_U,xy."""
+    """Direction of the fixed trajectory, γ_U,xy."""
     climb_angle_rad: Annotated[float, quantity("angle", -math.pi / 2, math.pi / 2)] = math.pi / 9
-    """Slope of its own path, γ_U,z. It levels off at an altitude limit."""
+    """Slope of the fixed trajectory, γ_U,z. It levels off at an altitude limit."""
     min_altitude_m: Annotated[float, quantity("length", 1, 1e5)] = 10.0
     """Lowest altitude."""
     max_altitude_m: Annotated[float, quantity("length", 1, 1e5)] = 3000.0
     """Highest altitude."""
     max_speed_mps: Annotated[float, quantity("speed", 0.1, 300)] = 30.0
-    """Top horizontal speed. It widens to include the own path's."""
+    """Top horizontal speed. It widens to include the fixed trajectory's."""
     max_climb_mps: Annotated[float, quantity("speed", 0, 300)] = 5.0
-    """Top vertical speed, up or down. It widens to include the own path's."""
+    """Top vertical speed, up or down. It widens to include the fixed trajectory's."""
     max_acceleration_mps2: Annotated[float, quantity("acceleration", 1e-3, 1e4)] = 5.0
     """Top acceleration, horizontal and vertical each."""
     stall_speed_mps: Annotated[float, quantity("speed", 0.1, 300)] = 5.0
-    """fixed: least horizontal speed."""
+    """fixed: minimum horizontal speed."""
     turning_energy: bool = False
     """Whether horizontal acceleration costs energy. In eqs. (4) and (5) it is free."""
     cpu_hz: Annotated[float, quantity(*_CPU_HZ)] = 3e9
