@@ -30,7 +30,8 @@ _FUTURES, _SIMILAR = 4, 16
 _MEMORY_SLOTS = 15.0
 
 
-def _plane(vectors: FloatArray) -> ComplexArray:
+def plane(vectors: FloatArray) -> ComplexArray:
+    """The horizontal part of each vector, as x + jy."""
     return vectors[..., 0] + 1j * vectors[..., 1]
 
 
@@ -69,7 +70,7 @@ class Forecast:
         self._scenario, slots = scenario, scenario.time.slots
         most = max(_MOST_VEHICLE_SLOTS // (slots * scenario.vehicles.count), 2)
         fitted = list(itertools.islice(episodes, min(_FITTED_EPISODES, most)))
-        velocity = np.stack([_plane(episode.vehicle_velocity_mps) for episode in fitted])
+        velocity = np.stack([plane(episode.vehicle_velocity_mps) for episode in fitted])
         tasks = np.stack([episode.task_bits for episode in fitted])
         # A queue evens out what is served.
         served = uniform_filter1d(tasks, min(scenario.task.deadline_slots, slots), axis=1)
@@ -91,7 +92,7 @@ class Forecast:
         # Episodes with several groups are too unlike each other to lend their errors.
         if errors_mps.max() > 1e-3 and scenario.traffic.groups == 1:
             more = itertools.islice(episodes, most - len(fitted))
-            self._library = np.stack([*velocity, *(_plane(e.vehicle_velocity_mps) for e in more)])
+            self._library = np.stack([*velocity, *(plane(e.vehicle_velocity_mps) for e in more)])
 
     def expect(
         self, episode: Episode, slot: int, leads: NDArray[np.int64]
@@ -100,7 +101,7 @@ class Forecast:
 
         Cost is convex in the task, so each has two cases: one standard error above and below.
         """
-        scenario, past = self._scenario, _plane(episode.vehicle_velocity_mps[: slot + 1])
+        scenario, past = self._scenario, plane(episode.vehicle_velocity_mps[: slot + 1])
         futures = _FUTURES if self._library is not None or scenario.radio.blockage else 1
         velocity = (self._motion[: leads[-1] + 1] @ _motion_cues(past).T)[None]
         if self._library is not None:
@@ -111,7 +112,7 @@ class Forecast:
         ends = link_ends(scenario, episode)[np.full_like(at[1], slot), :nodes]
         ends["fading"], blend_rad = 1.0, np.full(len(ends), BLEND_RAD)
         cars = ends[:, : scenario.vehicles.count]
-        place_m = _plane(episode.vehicle_position_m[slot]) + driven_m[at]
+        place_m = plane(episode.vehicle_position_m[slot]) + driven_m[at]
         for name, planar in (("position_m", place_m), ("velocity_mps", velocity[at])):
             cars[name][..., 0], cars[name][..., 1] = planar.real, planar.imag
         if scenario.radio.blockage:

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from uavmec_baselines.blas import one_blas_thread
 from uavmec_baselines.mpc import Mpc
 from uavmec_baselines.paths.objective import Outlook, path_cost_j
-from uavmec_baselines.paths.search import guesses
-from uavmec_baselines.paths.team import improve_all
+from uavmec_baselines.paths.search import guesses, knots_of
+from uavmec_baselines.paths.team import improve_all, own_outlooks
 from uavmec_baselines.pilots import Follow, Hover, OwnPath, Pilot, Straight
 from uavmec_baselines.serving import Oracle, foreseen_bits
 from uavmec_baselines.store import remembered
@@ -61,6 +61,7 @@ _SKYLINE_STAGES = (
     _Stage(1, 50, 2000, 150, 30.0),
 )
 _TEAM_STARTS = 3
+_SLOPE_SAMPLES = 34
 
 
 class _Candidate(NamedTuple):
@@ -97,13 +98,17 @@ def _outlook(
     return Outlook(0, *now, *future, system_of(scenario).services[None])
 
 
-def velocity_slopes_j(scenario: Scenario, episode: Episode, velocity_mps: FloatArray) -> FloatArray:
-    """(slots, 2): the gradient of one UAV's cost by each slot's horizontal velocity."""
-    outlook, slots = _outlook(scenario, episode, velocity_mps[0], 34), len(velocity_mps)
-    knots = np.hstack([velocity_mps[:, :2], np.maximum(velocity_mps[:, 2:] * [1, -1], 0)])
-    gradient = np.empty_like(knots)
-    path_cost_j(system_of(scenario), outlook, np.arange(slots), knots, 0.0, gradient)
-    return gradient[:, :2]
+def velocity_slopes_j(
+    scenario: Scenario, episode: Episode, velocity_mps: FloatArray, blend_rad: float = BLEND_RAD
+) -> FloatArray:
+    """(slots, UAVs, 4): the cost's gradient by each velocity's x, y, speed up and speed down."""
+    system, slots, slopes_j = system_of(scenario), len(velocity_mps), []
+    outlook = _outlook(scenario, episode, velocity_mps[0], _SLOPE_SAMPLES, blend_rad)
+    for own in own_outlooks(system, outlook, np.ascontiguousarray(velocity_mps)):
+        knots = knots_of(velocity_mps[:, own.uav])
+        slopes_j.append(np.empty_like(knots))
+        path_cost_j(system, own, np.arange(slots), knots, 0.0, slopes_j[-1])
+    return np.stack(slopes_j, axis=1)
 
 
 def _spread(last: int, count: int) -> NDArray[np.int64]:

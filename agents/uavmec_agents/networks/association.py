@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.physics.compiled import allocating_kernel
 from uavmec_gym.solver.assignment import assign, copy_indices, descend, next_counts, total_j
 from uavmec_gym.types import FloatArray, Indices
@@ -24,6 +25,13 @@ OUTPUTS = len(_KNOTS) + 1
 EXPLORATION = 0.4
 # With more ways than this to share out the vehicles, a local search from the last slot must do.
 _MOST_COUNTS = 300
+# In units of reward: the critic need not tell apart costs below this.
+_CHEAP = 1e-5
+
+
+def in_log_units(cost_j: FloatArray, simulation: Simulation) -> FloatArray:
+    """Costs as the critic gives them."""
+    return np.log(cost_j / simulation.reward_scale_j + _CHEAP)
 
 
 def loads(association: Tensor, uavs: int) -> Tensor:

@@ -15,7 +15,7 @@ from uavmec_gym.scenario import Scenario
 
 # The name of the (2, constants) centres and spreads. Only a generalist's weights have it.
 SCALES = "constants"
-_READERS = ("motion.encoder.0", "motion.head.0", "split.0")
+READERS = ("motion.encoder.0", "motion.head.0", "split.0")
 # Far outside its family, the generalist is told of a scenario at the family's edge.
 _MOST_SPREADS = 3.0
 
@@ -49,7 +49,7 @@ def specialised(weights: dict[str, NDArray[Any]], scenario: Scenario) -> dict[st
         return weights
     weights = dict(weights)
     inputs = standardised(constants_of(scenario), weights.pop(SCALES))
-    for layer in _READERS:
+    for layer in READERS:
         first, weights[f"{layer}.weight"] = np.hsplit(weights[f"{layer}.weight"], [len(inputs)])
         weights[f"{layer}.bias"] = weights[f"{layer}.bias"] + first @ inputs
     return weights

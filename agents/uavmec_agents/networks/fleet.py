@@ -75,7 +75,7 @@ class FleetPolicy(ActorCriticPolicy, FleetInputs):
         own = {"layout": dataclasses.asdict(self.layout), "width": self.width}
         return super()._get_constructor_parameters() | own
 
-    def _weights(self, rows: Tensor) -> Tensor | None:
+    def attention(self, rows: Tensor) -> Tensor | None:
         """How much each of several UAVs attends to each vehicle: most if no other UAV is nearer."""
         if self.layout.uavs == 1:
             return None
@@ -90,41 +90,48 @@ class FleetPolicy(ActorCriticPolicy, FleetInputs):
             return None
         return actions[:, self.layout.claims].reshape(len(actions), -1, self.layout.uavs).argmax(2)
 
-    def _links(self, rows: Tensor, chosen: Tensor) -> Tensor:
-        """(batch, vehicles, features): each vehicle's links and task, as its own UAV sees them."""
-        index = chosen[:, None, :, None].expand(-1, 1, -1, rows.shape[3])
-        return rows.gather(1, index)[:, 0][..., self.at.links]
+    def split_inputs(self, rows: Tensor, chosen: Tensor | None) -> Tensor:
+        """(batch, vehicles, features): each vehicle's links and task, as its own UAV sees them.
 
-    def log_costs(self, rows: Tensor, chosen: Tensor) -> Tensor:
-        """(batch, vehicles): what the association's critic expects each vehicle to cost."""
+        With an association, that UAV's load follows them.
+        """
+        if chosen is None:
+            return rows[:, 0][..., self.at.links]
+        index = chosen[:, None, :, None].expand(-1, 1, -1, rows.shape[3])
         load = association.loads(chosen, self.layout.uavs)[..., None]
-        return association.log_costs(self.costs(self._links(rows, chosen)), load)[..., 0]
+        return torch.cat([rows.gather(1, index)[:, 0][..., self.at.links], 2 * load.log()], dim=2)
+
+    def log_costs(self, inputs: Tensor) -> Tensor:
+        """What the association's critic expects the tasks of these `split_inputs` to cost."""
+        load = (inputs[..., -1:] / 2).exp()
+        return association.log_costs(self.costs(inputs[..., :-1]), load)[..., 0]
+
+    def motions(self, observations: Tensor, rows: Tensor) -> Tensor:
+        """The mean motions, (batch, UAVs, motion)."""
+        if not self.layout.motion_actions:
+            return rows[:, :, 0, :0]
+        views = observations.reshape(*rows.shape[:2], -1)
+        velocity = views[..., self.at.heading : self.at.heading + 2].float()
+        angle = angle_of(velocity)
+        cos, sin = angle.cos(), angle.sin()
+        ahead, left, climb = self.motion(rows, self.attention(rows)).unbind(dim=2)
+        change = torch.stack([cos * ahead - sin * left, sin * ahead + cos * left], dim=2)
+        level = velocity + features.STEER_SCALE * change
+        return torch.cat([level, features.CLIMB_SCALE * climb[..., None]], dim=2)
 
     def means(
         self, observations: PyTorchObs, rows: Tensor, chosen: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
-        """The mean motions (batch, UAVs, motion) and splits (batch, vehicles, per vehicle)."""
+        """The mean motions and the mean splits, (batch, vehicles, per vehicle)."""
         assert isinstance(observations, Tensor)
-        motion, splits = rows[:, :, 0, :0], rows[:, 0, :, :0]
-        if self.layout.motion_actions:
-            views = observations.reshape(*rows.shape[:2], -1)
-            velocity = views[..., self.at.heading : self.at.heading + 2].float()
-            angle = angle_of(velocity)
-            cos, sin = angle.cos(), angle.sin()
-            ahead, left, climb = self.motion(rows, self._weights(rows)).unbind(dim=2)
-            change = torch.stack([cos * ahead - sin * left, sin * ahead + cos * left], dim=2)
-            level = velocity + features.STEER_SCALE * change
-            motion = torch.cat([level, features.CLIMB_SCALE * climb[..., None]], dim=2)
-        if chosen is not None:
-            load = association.loads(chosen, self.layout.uavs)[..., None]
-            splits = self.split(torch.cat([self._links(rows, chosen), 2 * load.log()], dim=2))
-        elif self.layout.vehicle_actions:
-            splits = self.split(rows[:, 0][..., self.at.links])
-        return motion, splits
+        splits = rows[:, 0, :, :0]
+        if self.layout.vehicle_actions:
+            splits = self.split(self.split_inputs(rows, chosen))
+        return self.motions(observations, rows), splits
 
     def values(self, rows: Tensor) -> Tensor:
         """(batch, 1): the return that is still to come."""
-        values: Tensor = self.value_unit(rows) * self.critic(rows, self._weights(rows)).mean(1)
+        values: Tensor = self.value_unit(rows) * self.critic(rows, self.attention(rows)).mean(1)
         return values
 
     def _distribution(

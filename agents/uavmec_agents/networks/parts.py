@@ -77,8 +77,16 @@ class FleetInputs(nn.Module):
         """Centre and scale the inputs as `like` does, or on a few episodes of wandering flight."""
         if like is not None:
             self.centre, self.spread = like.centre.clone(), like.spread.clone()
-            return
-        envs = max(2, min(32, 100 // scenario.vehicles.count))
+        else:
+            self.standardise(self.wandering_rows(scenario))
+
+    def standardise(self, rows: Tensor) -> None:
+        """Centre and scale the inputs on these (samples, features)."""
+        self.centre, self.spread = rows.mean(dim=0), rows.std(dim=0).clamp(min=_LEAST_SPREAD)
+
+    def wandering_rows(self, scenario: Scenario, scenarios: int = 1) -> Tensor:
+        """(samples, features), not standardised. There are fewer if `scenarios` share the work."""
+        envs = max(2, min(32, 100 // scenario.vehicles.count) // scenarios)
         simulation, rng = Simulation(scenario, "motion", envs), np.random.default_rng(0)
         simulation.begin({env: _CALIBRATION_SEED + env for env in range(envs)})
         top_mps = simulation.system.uav["max_speed_mps"]
@@ -88,8 +96,7 @@ class FleetInputs(nn.Module):
             if slot % max(scenario.time.slots // 20, 1) == 0:
                 seen.append(simulation.batch.observations.copy())
             simulation.step(actions)
-        rows = self._turned(torch.from_numpy(np.concatenate(seen))).flatten(0, 2)
-        self.centre, self.spread = rows.mean(dim=0), rows.std(dim=0).clamp(min=_LEAST_SPREAD)
+        return self._turned(torch.from_numpy(np.concatenate(seen))).flatten(0, 2)
 
     def _turned(self, observations: Tensor) -> Tensor:
         views = observations.float().reshape(len(observations) * self.layout.uavs, -1)

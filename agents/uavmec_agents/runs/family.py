@@ -1,5 +1,6 @@
 """The family of random scenarios that the generalist is trained on."""
 
+import itertools
 import math
 from typing import Any
 
@@ -9,6 +10,7 @@ from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.scenario import Scenario, load_scenario
 from uavmec_gym.scenario.changes import differing_keys, idle_keys
 from uavmec_gym.scenario.loading import leaves
+from uavmec_gym.solver.dual import route_s_per_bit
 
 # Drawn evenly on a logarithmic scale. Every setting that this file does not name is `highway`'s.
 _SIZES = {
@@ -80,13 +82,16 @@ def capacity_bits(scenario: Scenario) -> float:
     first = load_scenario(scenario, {"time.slots": 1, "task.bits": 1e5, "task.jitter": 0})
     simulation = Simulation(first, "motion", len(_PROBE_SEEDS))
     simulation.begin(dict(enumerate(_PROBE_SEEDS)))
-    batch, layout = simulation.batch, simulation.layout
-    rows = batch.observations[:, len(layout.scene_features) :].reshape(
-        *batch.task_bits[:, 0].shape, -1
+    services = simulation.system.services
+    pairs = itertools.product(services, simulation.batch.gains)
+    return float(
+        np.mean(
+            [
+                s["local_cap_bits"] + s["window_s"] / route_s_per_bit(s, gains, 1.0)[1]
+                for s, gains in pairs
+            ]
+        )
     )
-    windows = np.expm1(2 * rows[..., layout.vehicle_features.index("load")])
-    relayed_bits = batch.task_bits[:, 0] / np.maximum(windows, 1e-9)
-    return float(np.mean(relayed_bits + simulation.system.services["local_cap_bits"]))
 
 
 def outside_family(scenario: Scenario) -> list[str]:

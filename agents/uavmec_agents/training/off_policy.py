@@ -129,10 +129,13 @@ class _ActorCritic(Factored):
         target.follow(critic, self.tau)
         return rows  # type: ignore[no-any-return]
 
-    def _actor_loss(self, seen: Tensor, rows: Tensor, actions: Tensor, critics: int) -> Tensor:
-        critic, beyond = self.policy.critic, actions - actions.clamp(-1, 1)
+    def _actor_loss(
+        self, seen: Tensor, rows: Tensor, means: Tensor, noise: Tensor | float, critics: int
+    ) -> Tensor:
+        critic, beyond, actions = self.policy.critic, means - means.clamp(-1, 1), means + noise
         # Past an end of the range the critic's slope still pulls, against a price on the distance.
-        actions = actions - beyond.detach()
+        # Noise pays no such price, which would keep the mean away from the ends.
+        actions = actions + (actions.clamp(-1, 1) - actions).detach()
         path = critic.path_values(seen, actions, critics).amin(dim=1)
         loss: Tensor = beyond.square().sum(dim=1) - _PATH_WEIGHT * path
         if critic.layout.motion_actions:
@@ -157,9 +160,10 @@ class FactoredSAC(_ActorCritic, SAC):
         with torch.no_grad():
             later_actions = self._explore(batch.later)
         rows = self._fit_critic(batch, later_actions)
-        actions, log_probs = actor._act(batch.seen, rows, False)
-        log_prob = log_probs.mean() + self._units().log().sum()
-        loss = self._actor_loss(batch.seen, rows, actions, 2)
+        drawn = actor._distribution(batch.seen, rows, None).distribution
+        log_prob = self._units().log().sum() - drawn.entropy().sum(dim=1).mean()
+        noise = drawn.stddev * torch.randn_like(drawn.mean)
+        loss = self._actor_loss(batch.seen, rows, drawn.mean, noise, 2)
         self._descend(actor.optimizer, loss + log_temperature.detach().exp()[0] * log_prob, "actor")
         shortfall = log_prob.detach() + float(self.target_entropy)
         self._descend(self.ent_coef_optimizer, -log_temperature[0] * shortfall, "ent_coef")
@@ -182,8 +186,8 @@ class FactoredTD3(_ActorCritic, TD3):
             later_actions = (target(batch.later) + self._units() * noise).clamp(-1, 1)
         rows = self._fit_critic(batch, later_actions)
         if self._n_updates % self.policy_delay == 0:
-            actions = actor.mean(batch.seen, rows)
-            self._descend(actor.optimizer, self._actor_loss(batch.seen, rows, actions, 1), "actor")
+            loss = self._actor_loss(batch.seen, rows, actor.mean(batch.seen, rows), 0.0, 1)
+            self._descend(actor.optimizer, loss, "actor")
             target.follow(actor, self.tau)
 
 

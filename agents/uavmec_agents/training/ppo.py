@@ -16,14 +16,13 @@ from numpy.typing import NDArray
 from stable_baselines3 import PPO
 from torch import Tensor
 
+from uavmec_agents.networks.association import in_log_units
 from uavmec_agents.networks.fleet import FleetPolicy
 from uavmec_agents.training.queue_credit import serving_slopes_j
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym.envs.state import SlotCosts
 
 _MOST_SLOPE = 5.0
-# In units of reward: the association's critic need not tell apart costs below this.
-_CHEAP = 1e-5
 
 
 def _samples(values: NDArray[Any]) -> Tensor:
@@ -122,7 +121,7 @@ class FactoredPPO(PPO):
             before = self._log_probs(observations, rows, actions)
             advantages = self._advantages(costs, self._noises(observations, rows, actions)[1])
         returns, uavs = _samples(buffer.returns), policy.layout.uavs
-        log_costs = _samples(np.log(costs.seated_j / self.env.simulation.reward_scale_j + _CHEAP))
+        log_costs = _samples(in_log_units(costs.seated_j, self.env.simulation))
         for _ in range(self.n_epochs):
             self._n_updates += 1
             for chosen in torch.split(torch.randperm(len(rows)), self.batch_size):
@@ -142,7 +141,7 @@ class FactoredPPO(PPO):
                 loss -= self.ent_coef * entropy
                 if (seats := policy.chosen_by(actions[chosen])) is not None:
                     loss += torch.nn.functional.huber_loss(
-                        policy.log_costs(inputs, seats), log_costs[chosen]
+                        policy.log_costs(policy.split_inputs(inputs, seats)), log_costs[chosen]
                     )
                 policy.optimizer.zero_grad()
                 loss.backward()  # type: ignore[no-untyped-call]

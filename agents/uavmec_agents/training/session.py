@@ -22,6 +22,7 @@ from uavmec_agents.training.event_log import LOG_FOLDER, EventLog
 from uavmec_agents.training.imitation import imitate
 from uavmec_agents.training.model_state import weights_of
 from uavmec_agents.training.models import build_model, calibrate
+from uavmec_agents.training.ppo import FactoredPPO
 from uavmec_agents.training.progress_bar import step_bar
 from uavmec_agents.training.stopping import Stopped, StopRequest, catching_signals
 from uavmec_agents.training.transfer import take_over
@@ -104,6 +105,9 @@ class _Session(BaseCallback):
         )
         seed = int(np.random.SeedSequence(run.seed, spawn_key=(resumes,)).generate_state(1)[0])
         self.model = build_model(settings, env, seed)
+        if run.facts.start is not None and isinstance(self.model, FactoredPPO):
+            # A new network's noise would undo trained splits.
+            self.model.least_split_std = (self.model.least_split_std[1],) * 2
         facts = run.facts.model_copy(update={"resumes": resumes})
         self._checkpoints = Checkpoints(run.path, facts, self.model, settings.steps)
         self._held_out = Simulation(

@@ -29,7 +29,9 @@ def take_over(model: BaseAlgorithm, file: Path) -> None:
                 _carry(acting_weights(theirs), their_layout, weights, name, network.layout)
     except (KeyError, TypeError, ValueError, IndexError):
         raise UavMecError(f"{file} is damaged; start a new run with --from") from None
-    set_weights(model, theirs if same else weights, file)
+    # A critic's limit on acceleration is the new scenario's, and was never learned.
+    own = {key: array for key, array in weights.items() if key.endswith("top_change")}
+    set_weights(model, theirs | own if same else weights, file)
 
 
 def _carry(theirs: Arrays, old: Layout, weights: Arrays, prefix: str, new: Layout) -> None:

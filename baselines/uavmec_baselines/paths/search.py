@@ -23,6 +23,12 @@ class Found(NamedTuple):
     velocity_mps: FloatArray
 
 
+def knots_of(velocity_mps: FloatArray) -> FloatArray:
+    """(knots, `KNOT_SIZE`) from (knots, 3)."""
+    up_and_down = np.maximum(velocity_mps[:, 2:] * [1, -1], 0)
+    return np.ascontiguousarray(np.hstack([velocity_mps[:, :2], up_and_down]))
+
+
 def improve(
     system: System,
     outlook: Outlook,
@@ -35,8 +41,7 @@ def improve(
     uav = system.uav
     at_knots = guess_mps[knot_slots]
     at_knots[0] = outlook.velocity_mps[outlook.uav]
-    knots = np.empty((len(knot_slots), KNOT_SIZE))
-    knots[:, :2], knots[:, 2:] = at_knots[:, :2], np.maximum(at_knots[:, 2:] * [1, -1], 0)
+    knots = knots_of(at_knots)
     gradient = np.empty_like(knots)
     # Penalties and tolerances are in units of a slot's cost, whatever the scenario's scale.
     unit_j = max(
