@@ -9,11 +9,11 @@ from skrl.models.torch import DeterministicMixin, GaussianMixin, Model
 from skrl.multi_agents.torch.mappo import MAPPO
 from skrl.trainers.torch import SequentialTrainer
 from skrl.utils import set_seed
-from uav_network import UavNetwork, perceptron
+from uav_network import Regret, UavNetwork, perceptron
 
 import uavmec_gym
 
-ROLLOUT = 500
+ROLLOUT = 400
 UNUSED = (
     "learning_rate_scheduler",
     "observation_preprocessor",
@@ -57,13 +57,13 @@ def validate(step):
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--scenario", default="swarm")
-parser.add_argument("--steps", type=int, default=20_000)
+parser.add_argument("--steps", type=int, default=40_000)
 parser.add_argument("--episodes", type=int, default=20)
 arguments = parser.parse_args()
 
 set_seed(0)
 torch.set_num_threads(1)
-parallel = uavmec_gym.parallel_env(arguments.scenario)
+parallel = Regret(uavmec_gym.parallel_env(arguments.scenario))
 env, uavs = wrap_env(parallel, wrapper="pettingzoo"), parallel.possible_agents
 spaces = {
     "observation_space": env.observation_space(uavs[0]),
@@ -83,11 +83,11 @@ agent = ValidatedMappo(
     cfg={
         "rollouts": ROLLOUT,
         "learning_epochs": 4,
+        "mini_batches": 1,
+        # A split acts within its slot, and a turn within the next few.
         "discount_factor": 0.5,
         "gae_lambda": 0.3,
-        # A few overloaded slots would otherwise drown out all the others.
-        "rewards_shaper": lambda rewards, *_: rewards.asinh(),
-        "learning_rate": 3e-4,
+        "learning_rate": 7e-4,
         "experiment": {"write_interval": 0, "checkpoint_interval": 0},
         # skrl refuses its own default for these, an empty dict.
         **{f"{part}_kwargs": {uav: {} for uav in uavs} for part in UNUSED},

@@ -7,7 +7,7 @@ from tensordict.nn import TensorDictModule
 from torchrl.data import LazyTensorStorage, ReplayBuffer
 from torchrl.envs.libs.pettingzoo import PettingZooWrapper
 from torchrl.objectives import DDPGLoss, SoftUpdate
-from uav_network import UavNetwork, perceptron
+from uav_network import Regret, UavNetwork, perceptron
 
 import uavmec_gym
 
@@ -34,13 +34,13 @@ class Critic(torch.nn.Module):
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--scenario", default="swarm")
-parser.add_argument("--steps", type=int, default=10_000)
+parser.add_argument("--steps", type=int, default=15_000)
 parser.add_argument("--episodes", type=int, default=20)
 arguments = parser.parse_args()
 
 torch.manual_seed(0)
 torch.set_num_threads(1)
-parallel = uavmec_gym.parallel_env(arguments.scenario)
+parallel = Regret(uavmec_gym.parallel_env(arguments.scenario))
 env, slots = PettingZooWrapper(parallel, seed=0), parallel.scenario.time.slots
 actor = UavNetwork(parallel.layout)
 loss = DDPGLoss(
@@ -69,12 +69,11 @@ team, curve, rounds = uavmec_gym.Team({"uav": actor.act}), [], arguments.steps /
 for done in range(rounds + 1):
     if done:
         episode = env.rollout(slots, explore).exclude(("uav", "info"), ("next", "uav", "info"))
-        # A few overloaded slots would otherwise drown out all the others.
-        episode["next", "uav", "reward"].asinh_()
         buffer.extend(episode)
-        for _ in range(slots // 5):
+        for _ in range(slots // 2):
             losses = loss(buffer.sample(64))
-            (losses["loss_actor"] + losses["loss_value"]).backward()
+            # The actor waits until the critic knows something.
+            (losses["loss_actor"] * (done > rounds / 5) + losses["loss_value"]).backward()
             for optimiser in optimisers.values():
                 optimiser.step()
                 optimiser.zero_grad()

@@ -1,7 +1,26 @@
-"""The actor of the MAPPO and MADDPG examples: one network that all UAVs share."""
+"""What the MAPPO and MADDPG examples share: a reward, and one actor for all UAVs."""
+
+import math
 
 import torch
+from pettingzoo.utils import BaseParallelWrapper
 from torch import nn
+
+
+class Regret(BaseParallelWrapper):
+    """Rewards the team for what it spends beyond the oracle's cost of the tasks at the same place.
+
+    With several UAVs the env's own reward varies far more with the traffic than with the actions.
+    """
+
+    def step(self, actions):
+        observations, rewards, ended, cut, infos = self.env.step(actions)
+        info = infos["uav_0"]
+        self.least_j = min(getattr(self, "least_j", math.inf), info["flight_j"])
+        regret_j = info["cost_j"] - info["oracle_cost_j"] - self.least_j
+        # The root keeps a few overloaded slots from hiding all the others.
+        reward = 0.5 - math.sqrt(max(regret_j, 0))
+        return observations, dict.fromkeys(rewards, reward), ended, cut, infos
 
 
 def perceptron(inputs: int, outputs: int) -> nn.Sequential:
@@ -29,11 +48,12 @@ class UavNetwork(nn.Module):
         cars = seen[..., self.scene :].unflatten(-1, (self.vehicles, -1))
         scene = seen[..., None, : self.scene].expand(*cars.shape[:-1], -1)
         rows = torch.cat([scene, cars], dim=-1)
-        parts, claims, pulls = self.net(rows).tanh().split([self.each - 1, 1, 2], dim=-1)
+        parts, claims, pulls = self.net(2 * rows).tanh().split([self.each - 1, 1, 2], dim=-1)
         parts = torch.cat([parts, self.balanced(rows)[..., None] + 0.2 * claims], dim=-1)
-        # The rule flies straight on, at about the speed of least power.
+        # The rule flies straight on, at about the speed of minimum power. The reward does not pay
+        # for being near the vehicles, so the network may only bend that path a little.
         now = seen[..., self.at("velocity_x") :][..., :2]
-        wanted = 0.35 * nn.functional.normalize(now, dim=-1) + 0.1 * pulls.mean(dim=-2)
+        wanted = 0.35 * nn.functional.normalize(now, dim=-1) + 0.01 * pulls.mean(dim=-2)
         level = now + 0.1 * (wanted - now)
         return torch.cat([level, 0 * level[..., :1], parts.flatten(-2)], dim=-1).clamp(-1, 1)
 
@@ -49,4 +69,4 @@ class UavNetwork(nn.Module):
 
     def noise(self):
         """The exploration of each number of the action. Shaking the velocity wastes energy."""
-        return torch.tensor([0.01] * 3 + ([0.15] * (self.each - 1) + [0.05]) * self.vehicles)
+        return torch.tensor([0.01] * 3 + ([0.2] * (self.each - 1) + [0.05]) * self.vehicles)

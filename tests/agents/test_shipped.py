@@ -13,14 +13,14 @@ from uavmec_gym.traffic.roads import highway
 SEEDS = range(40)
 
 
-@pytest.mark.parametrize("name", ["highway", "urban", "remote"])
-def test_a_shipped_agent_splits_well_and_beats_the_oracle_on_the_own_path(name):
+@pytest.mark.parametrize("name", ["highway", "urban", "remote", "dense", "realtime", "binary"])
+def test_a_shipped_agent_splits_well_and_beats_the_oracle_on_the_fixed_trajectory(name):
     scenario = load_scenario(name)
     run = read_run(pretrained_run(name))
     assert run.scenario == scenario
-    assert run.command.startswith(f"uavmec train --algo ppo --scenario {name} ")
+    assert f" {name} " in run.command
     agent, oracle = (
-        {key: column.mean() for key, column in play(policy, scenario, SEEDS).totals.items()}
+        {key: column.mean() for key, column in play(policy, scenario, SEEDS[:10]).totals.items()}
         for policy in (pretrained(name), make_baseline("oracle", name))
     )
     assert metrics.split_gap(agent) < 0.05

@@ -121,6 +121,7 @@ def test_resume_takes_the_first_command_again(finished, uavmec, tiny_flags):
 
 
 @pytest.mark.parametrize("algo", ALGORITHMS)
-def test_the_manual_explains_every_hyperparameter(algo):
-    manual = (Path(__file__).parents[2] / "docs/training.md").read_text("utf-8")
-    assert [key for key in hyperparameter_names(algo) if f"`{key}`" not in manual] == []
+def test_an_algorithms_file_names_every_hyperparameter(algo):
+    folder = Path(__file__).parents[2] / "agents/uavmec_agents/hyperparameters"
+    text = (folder / f"{algo}.toml").read_text("utf-8")
+    assert [key for key in hyperparameter_names(algo) if key not in text] == []

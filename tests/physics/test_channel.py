@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from uavmec_gym import load_scenario
 from uavmec_gym.physics.channel import END
 from uavmec_gym.physics.flight import FLIGHT
-from uavmec_gym.physics.lanes import filled, read, write
+from uavmec_gym.physics.lanes import filled, read
 from uavmec_gym.physics.rates import least_power_w, rate_bps
 from uavmec_gym.physics.series import log_1p
 from uavmec_gym.physics.spectrum import squared_singular_values
@@ -71,14 +71,13 @@ def test_a_link_is_the_same_to_the_last_bit_whichever_links_share_its_instructio
 
 @given(st.lists(st.floats(0, 1e250), min_size=4, max_size=4))
 def test_the_logarithm_is_the_librarys(values):
-    found = np.array(values)
-    logarithms(found)
+    found = logarithms(np.array(values))
     np.testing.assert_allclose(found, np.log1p(values), rtol=1e-15, atol=1e-320)
 
 
 @numba.njit
 def logarithms(values):
-    write(values, log_1p(read(values)))
+    return log_1p(read(values))
 
 
 @numba.njit

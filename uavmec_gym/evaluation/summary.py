@@ -1,4 +1,4 @@
-"""The content of `summary.json`. docs/evaluation.md describes each key."""
+"""The content of `summary.json`. docs/evaluation.md defines the scores."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

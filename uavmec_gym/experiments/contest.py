@@ -189,7 +189,8 @@ class Contest:
         if folder is None:
             return Origin()
         run = runs.read_run(folder)
-        description = f"{run.algo.upper()}, seed {run.seed}, {run.steps_done:,} steps"
+        method = "Guided training" if "training.guided" in run.command else run.algo.upper()
+        description = f"{method}, seed {run.seed}, {run.steps_done:,} steps"
         if folder == runs.GENERALIST:
             description = f"The generalist, {run.steps_done:,} steps on random scenarios"
             if keys := outside_family(self._scenario):

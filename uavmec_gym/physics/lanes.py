@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import box, lower_builtin, models, register_model, type_callable
 
 from uavmec_gym.types import FloatArray
 
@@ -40,6 +40,15 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(
             manager, kind, _FLOATS if kind == _LANES else ir.VectorType(ir.IntType(1), LANES)
         )
+
+
+@box(_VectorType)  # type: ignore[untyped-decorator]
+def _to_python(kind: Any, vector: Any, boxing: Any) -> Any:
+    """A kernel gives Python a tuple of four."""
+    item = types.float64 if kind == _LANES else types.boolean
+    items = [boxing.builder.extract_element(vector, _INDEX(index)) for index in range(LANES)]
+    four = types.UniTuple(item, LANES)
+    return boxing.box(four, boxing.context.make_tuple(boxing.builder, four, items))
 
 
 def _compiles(result: Any, emit: Callable[..., Any], *kinds: Any) -> Callable[[Function], Function]:

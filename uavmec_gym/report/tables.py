@@ -181,7 +181,7 @@ def _service_keys(summary: Summary) -> list[str]:
 def _gaps_note(summary: Summary) -> str:
     return (
         f"Excess gap: cost above the flight floor of {wording.cost(summary.floor_j)} J, against "
-        "the planner's. Split gap: cost without flight, against the oracle's on the policy's own "
+        "the planner's. Split gap: cost without flight, against the oracle's on the same "
         "path."
     )
 

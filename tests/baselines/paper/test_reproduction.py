@@ -82,12 +82,12 @@ def test_a_claim_has_its_known_verdict_and_figure(folder, statement, verdict, ou
 
 
 def test_each_claim_that_does_not_hold_has_a_closest_reading_and_is_in_the_manual(folder):
-    manual = (Path(__file__).parents[3] / "docs" / "paper.md").read_text("utf-8")
-    for row in rows_of(folder / "claims.csv"):
+    listed = rows_of(Path(__file__).parents[3] / "docs" / "results" / "claims.csv")
+    for row, theirs in zip(rows_of(folder / "claims.csv"), listed, strict=True):
         assert bool(row["closest"]) == (row["verdict"] != "holds")
+        assert (row["statement"], row["verdict"]) == (theirs["statement"], theirs["verdict"])
         # The ellipsoid's exact course, and so its count, depends on the machine's rounding.
-        ours = "" if row["where"] == "Fig. 8" else f"{row['ours']} |"
-        assert f"| {row['statement']} | {ours}" in manual
+        assert row["where"] == "Fig. 8" or row["ours"] == theirs["ours"]
 
 
 def test_a_folder_with_earlier_results_is_refused_and_the_default_moves_on(tmp_path, monkeypatch):
