@@ -188,5 +188,6 @@ def test_least_power_inverts_the_rate(share, range_m):
     gains = fast_gains(scenario, np.array([0, 0, range_m]), np.zeros(3))
     power_w = share * vehicle["max_power_w"][0]
     wanted_bps = 5e6 * np.log1p(power_w * gains / (5e6 * 1e-16 * 36)).sum() / math.log(2)
-    assert rate_bps(vehicle, 0, gains[None], power_w) == pytest.approx(wanted_bps, rel=1e-12)
-    assert least_power_w(vehicle, 0, gains[None], wanted_bps) == pytest.approx(power_w, rel=1e-9)
+    links = np.tile(gains, (4, 1))
+    assert rate_bps(vehicle, 0, links, power_w) == pytest.approx(wanted_bps, rel=1e-12)
+    assert least_power_w(vehicle, 0, links, wanted_bps) == pytest.approx(power_w, rel=1e-9)
