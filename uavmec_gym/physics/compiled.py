@@ -1,6 +1,5 @@
 """The `kernel` decorator: numba compilation with a disk cache that is never stale."""
 
-import gc
 import hashlib
 import inspect
 import sys
@@ -100,29 +99,19 @@ def _constants(names: dict[str, Any], nested: bool = False) -> list[object]:
     return [(name, frozen(names[name])) for name in sorted(names) if not name.startswith("__")]
 
 
-class _Compiling(event.Listener):  # type: ignore[misc]
-    """Says once for each install why the first run is slow, and keeps that run short."""
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once for each install why the first run is slow."""
 
-    said, depth, collecting = False, 0, False
+    said = False
 
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__
-        if module not in _folders:
-            return
-        if not self.depth:
-            # The compiler makes millions of objects, which the collector would search in vain.
-            self.collecting = gc.isenabled()
-            gc.disable()
-        self.depth += 1
-        if not self.said:
+        if module in _folders and not self.said:
             self.said = True
             _say_once(_folders[module])
 
     def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"].py_func.__module__ in _folders:
-            self.depth -= 1
-            if self.collecting and not self.depth:
-                gc.enable()
+        """Nothing to say; numba's listeners must have this method."""
 
 
 def _say_once(folder: Path | None) -> None:
@@ -136,4 +125,4 @@ def _say_once(folder: Path | None) -> None:
     print(f"uavmec-gym: compiling kernels (about a minute); {outlook}.", file=sys.stderr)
 
 
-event.register("numba:compile", _Compiling())
+event.register("numba:compile", _CompileNotice())
