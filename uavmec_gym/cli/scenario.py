@@ -6,7 +6,6 @@ import typer
 
 from uavmec_gym.cli.options import SCENARIO_HELP, Set, scenario_from
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.report.parameters import parameters_latex
 from uavmec_gym.scenario import BUILT_IN, load_scenario, scenario_toml
 from uavmec_gym.tasks import TASKS
 
@@ -19,9 +18,12 @@ def command(
     ] = False,
 ) -> None:
     """List the built-in scenarios and tasks, or print one as a commented TOML file to edit."""
-    if name is not None:
-        write = parameters_latex if latex else scenario_toml
-        print(write(scenario_from(name, assignments)), end="")
+    if name is not None and latex:
+        from uavmec_gym.report.parameters import parameters_latex
+
+        print(parameters_latex(scenario_from(name, assignments)), end="")
+    elif name is not None:
+        print(scenario_toml(scenario_from(name, assignments)), end="")
     elif assignments or latex:
         option = "--set needs a scenario to change" if assignments else "--latex needs a scenario"
         raise UavMecError(f"{option}, as in `uavmec scenario highway`")

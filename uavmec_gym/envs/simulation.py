@@ -167,11 +167,10 @@ class Simulation:
         drawn = {
             s: draw_episode(self.scenario, s, self.traffic) for s in dict.fromkeys(seeds.values())
         }
-        ends = {seed: link_ends(self.scenario, episode) for seed, episode in drawn.items()}
         batch, uav = self.batch, self.system.uav
         for env, seed in seeds.items():
             self.episodes[env] = episode = drawn[seed]
-            batch.slot[env], batch.ends[env] = FRESH, ends[seed]
+            batch.slot[env], batch.ends[env] = FRESH, link_ends(self.scenario, episode)
             batch.twin[env] = env - 1 if seeds.get(env - 1) == seed else -1
             if env + 1 not in seeds:
                 batch.twin[env + 1 : env + 2] = -1

@@ -1,6 +1,5 @@
 """A scenario's parameters as a LaTeX table, for the simulation settings of a paper."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -122,13 +121,13 @@ def parameters_latex(scenario: Scenario) -> str:
 
 def _values(scenario: Scenario) -> dict[str, Any]:
     """The settings, with what follows from them in place of those that are unset."""
-    values, uav = dict(leaves(scenario.model_dump())), system_of(scenario).uav
-    values |= {f"rotary.{part}_power_w": uav[f"{part}_w"] for part in ("blade", "induced")}
+    values, system = dict(leaves(scenario.model_dump())), system_of(scenario)
+    values |= {f"rotary.{part}_power_w": system.uav[f"{part}_w"] for part in ("blade", "induced")}
     if blockage := scenario.radio.blockage:
         values |= {f"radio.{key}": value for key, value in blockage._asdict().items()}
-    for node, count in (("vehicle", scenario.vehicles.count), ("uav", 1), ("grsu", 1)):
-        size = functools.partial(scenario.arrays.of, node)
-        values[f"arrays.{node}"] = [size("rows", k) * size("columns", k) for k in range(count)]
+    ground, vehicles = system.ground_arrays["elements"], scenario.vehicles.count
+    values["arrays.vehicle"], values["arrays.grsu"] = ground[:vehicles], ground[vehicles]
+    values["arrays.uav"] = system.uav_arrays["elements"][0]
     if scenario.traffic.file is not None:
         values["traffic.file"] = Path(scenario.traffic.file).name
     return values
