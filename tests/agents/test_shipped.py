@@ -18,9 +18,14 @@ def test_a_shipped_agent_splits_well_and_beats_the_oracle_on_the_fixed_trajector
     scenario = load_scenario(name)
     run = read_run(pretrained_run(name))
     assert run.scenario == scenario
-    assert f" {name} " in run.command
+    trainers = {
+        "urban": "uavmec train --algo ppo --scenario",
+        "binary": "uavmec train --algo dqn --scenario",
+    }
+    trainer = trainers.get(name, "python -m uavmec_agents.training.guided")
+    assert run.command.startswith(f"{trainer} {name} ")
     agent, oracle = (
-        {key: column.mean() for key, column in play(policy, scenario, SEEDS[:10]).totals.items()}
+        {key: column.mean() for key, column in play(policy, scenario, SEEDS).totals.items()}
         for policy in (pretrained(name), make_baseline("oracle", name))
     )
     assert metrics.split_gap(agent) < 0.05

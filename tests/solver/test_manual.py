@@ -12,7 +12,7 @@ FUNCTIONS = {name for name in DOTTED if re.match(r"(envs|physics|solver|traffic)
 
 
 def test_each_function_named_exists():
-    assert len(FUNCTIONS) > 10
+    assert len(FUNCTIONS) > 20
     for name in FUNCTIONS:
         module, _, function = name.rpartition(".")
         assert hasattr(importlib.import_module(f"uavmec_gym.{module}"), function), name

@@ -38,7 +38,7 @@ def _model_of(run: Run, last: bool) -> BaseAlgorithm:
     ended = {"learning_rate": rate, "final_learning_rate_share": 1.0}
     model = build_model(settings.model_copy(update=ended), env, None)
     if isinstance(model, FactoredPPO):
-        model.least_split_std = (model.least_split_std[1],) * 2
+        model.keep_splits_quiet()
     set_weights(model, weights, run.path / (LAST_FILE if last else BEST_FILE))
     return model
 

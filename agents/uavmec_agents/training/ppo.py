@@ -42,6 +42,10 @@ class FactoredPPO(PPO):
     # The floor falls from the first of these to the second as training goes on.
     least_split_std = (0.05, 0.012)
 
+    def keep_splits_quiet(self) -> None:
+        """Hold the floor at its last value. A new network's noise would undo trained splits."""
+        self.least_split_std = (self.least_split_std[1],) * 2
+
     def collect_rollouts(self, *args: Any, **kwargs: Any) -> bool:
         """Play a rollout, and keep the parts of each step's cost."""
         if isinstance(self.env, UavMecVecEnv):

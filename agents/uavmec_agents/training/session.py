@@ -106,8 +106,7 @@ class _Session(BaseCallback):
         seed = int(np.random.SeedSequence(run.seed, spawn_key=(resumes,)).generate_state(1)[0])
         self.model = build_model(settings, env, seed)
         if run.facts.start is not None and isinstance(self.model, FactoredPPO):
-            # A new network's noise would undo trained splits.
-            self.model.least_split_std = (self.model.least_split_std[1],) * 2
+            self.model.keep_splits_quiet()
         facts = run.facts.model_copy(update={"resumes": resumes})
         self._checkpoints = Checkpoints(run.path, facts, self.model, settings.steps)
         self._held_out = Simulation(
