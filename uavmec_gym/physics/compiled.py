@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from uavmec_gym.files.cache import cache_folder
 from uavmec_gym.version import __version__
@@ -41,23 +42,42 @@ def record_type(fields: list[Any]) -> np.dtype[Any]:
     return np.dtype((np.record, plain)) if numba.config.DISABLE_JIT else plain
 
 
+class _Inner(CPUDispatcher):  # type: ignore[misc]
+    """A kernel as other kernels call it."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """numba would compile it again for each constant that it is given."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+class _Outer(CPUDispatcher):  # type: ignore[misc]
+    """A kernel as Python calls it. Only this one needs the code that converts Python's objects."""
+
+    inner: _Inner
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
+
+
 def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     folder = _folder_of(function)
-    # numba reads its cache setting when it decorates, so other libraries keep theirs.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    if numba.config.DISABLE_JIT:
+        return function
+    # With fast math, fresh and cached kernels would round differently.
+    options |= {"nopython": True, "nogil": True, "fastmath": False, "no_cfunc_wrapper": True}
+    shared = {"error_model": "numpy", "boundscheck": None, **options}
+    outer = _Outer(function, targetoptions=shared)
+    outer.inner = _Inner(function, targetoptions=shared | {"no_cpython_wrapper": True})
+    # numba reads its cache setting at this point, so other libraries keep theirs.
+    previous = numba.config.CACHE_DIR
     try:
-        compiled = numba.njit(
-            cache=folder is not None,
-            nogil=True,
-            error_model="numpy",
-            # With fast math, fresh and cached kernels would round differently.
-            fastmath=False,
-            no_cfunc_wrapper=True,
-            **options,
-        )(function)
+        for dispatcher, part in ((outer, ""), (outer.inner, "inner")) if folder else ():
+            numba.config.CACHE_DIR = f"{folder}/{part}"
+            dispatcher.enable_caching()
     finally:
         numba.config.CACHE_DIR = previous
-    return cast(Callable[P, R], compiled)
+    return cast(Callable[P, R], outer)
 
 
 def _folder_of(function: Callable[..., Any]) -> Path | None:
