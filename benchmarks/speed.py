@@ -19,6 +19,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -27,6 +28,7 @@ from threadpoolctl import threadpool_limits
 
 from uavmec_baselines import make_baseline
 from uavmec_gym import Scenario, load_scenario
+from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.geometry import rotation
 from uavmec_gym.solver.problem import build_problem, flown_path
@@ -189,12 +191,24 @@ def steps(work: str, ours: Any, rival: Any, label: str, **target: float) -> Row:
     return compared(work, in_turns(*works), label, **target)
 
 
+def kernel_s(threads: int) -> float:
+    """Wall time per env and step of `highway`, without resets, checks, infos or wrappers."""
+    simulation = Simulation(load_scenario("highway"), "joint", 64, threads)
+    simulation.begin({env: env for env in range(64)})
+    actions = np.random.default_rng(0).uniform(-1, 1, (100, *simulation.action_shape))
+    return seconds(lambda: [simulation.step_checked(action) for action in actions], 1) / 6400
+
+
 def stepping() -> Iterator[Row]:
     """A step of each task, under `gym.make`, beside one of `Pendulum-v1`."""
     pendulum = gym.make("Pendulum-v1"), "`Pendulum-v1`"
     yield steps(
         "Vector env of 64 on `highway`, two threads, per env", vector(64), *pendulum, most=1
     )
+    for threads in (2, 1):
+        rival_s = functools.partial(step_s, pendulum[0], 2000)
+        times_s = in_turns(functools.partial(kernel_s, threads), rival_s)
+        yield compared(f"Its compiled part alone, {threads} of 2 cores", times_s, pendulum[1])
     for name, task in TASKS.items():
         most = 2.5 * (task.scenario == "highway")
         yield steps(f"Step of `{name}`", gym.make(name), *pendulum, most=most)
@@ -224,8 +238,8 @@ def features() -> Iterator[Row]:
     yield Row(work, duration(short_s), target="under 50 ms", met=bool(short_s < 0.05))
     yield compared("The same with 1,000 slots", times_s, "100 slots", most=15)
     planner = make_baseline("planner", "swarm")
-    planner._compute(0)
-    plan_s = statistics.median(planner._compute(seed)["seconds"] for seed in range(1, 4))
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, UAVMEC_CACHE_DIR=cache):
+        plan_s = statistics.median(planner.flight(seed)["seconds"] for seed in range(3))
     yield Row(
         "Planning an episode of `swarm`", duration(plan_s), target="under 10 s", met=plan_s < 10
     )

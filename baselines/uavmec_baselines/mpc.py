@@ -1,7 +1,10 @@
 """Model-predictive control: the planner's search over a receding horizon, without foresight."""
 
+import copy
 import functools
+import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +13,10 @@ from uavmec_baselines.forecast import Forecast
 from uavmec_baselines.paths.objective import Outlook
 from uavmec_baselines.paths.search import guesses
 from uavmec_baselines.paths.team import improve_all
-from uavmec_baselines.pilots import Pilot
+from uavmec_baselines.rehearsal import Rehearsed, commands
 from uavmec_baselines.serving import drift_bits
 from uavmec_baselines.tuning import best_weight
+from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
@@ -47,18 +51,33 @@ def _grid(slots: int) -> tuple[NDArray[np.int64], NDArray[np.int64], FloatArray]
     return knots.astype(np.int64), (edges[:-1] + edges[1:] - 1) // 2, np.diff(edges).astype(float)
 
 
-class Mpc(Pilot):
-    """Plans again in every slot, from the episode so far and the scenario's statistics."""
+class Mpc(Rehearsed):
+    """Plans again in every slot, from the episode so far and the scenario's statistics.
+
+    In a prepared episode it repeats its rehearsal, for as long as the UAVs fly as they did there.
+    """
 
     def __init__(self, scenario: Scenario, traffic: TrafficModel | None = None) -> None:
+        super().__init__(scenario, traffic)
         self._system, self._forecast = system_of(scenario), _forecast(scenario, traffic)
         self._weight = best_weight(scenario, traffic)
         self.plan_mps: FloatArray | None = None
 
+    def _compute(self, seed: int) -> dict[str, Any]:
+        simulation = Simulation(self._scenario, "motion", traffic=self._traffic)
+        fresh, started = copy.copy(self), time.thread_time()
+        fresh._prepared = {}
+        return {
+            "wanted_mps": commands(fresh, simulation, seed).tolist(),
+            "flown_mps": simulation.batch.flights["velocity_mps"][0].tolist(),
+            "seconds": time.thread_time() - started,
+        }
+
     def begin_episode(self, view: EpisodeView) -> None:
         """Forget the last plan."""
         super().begin_episode(view)
-        self.plan_mps = None
+        self.plan_mps, self._rehearsal = None, self._prepared.get(view.episode.seed)
+        self.planning_s = self._rehearsal["seconds"] if self._rehearsal else 0.0
 
     def serve_bits(self) -> FloatArray | None:
         """From a queue, what `lyapunov` would serve here."""
@@ -67,8 +86,13 @@ class Mpc(Pilot):
     def steer(self) -> FloatArray:
         """The first step of the best plan for the slots ahead."""
         view, system = self.view, self._system
-        episode, slot, time = view.episode, view.slot, view.scenario.time
-        slots = min(time.slots - slot, HORIZON_SLOTS)
+        episode, slot = view.episode, view.slot
+        if (
+            self._rehearsal
+            and self._rehearsal["flown_mps"][slot] == view.uav_velocities_mps.tolist()
+        ):
+            return np.array(self._rehearsal["wanted_mps"][slot])
+        slots, self._rehearsal = min(view.scenario.time.slots - slot, HORIZON_SLOTS), None
         if slots == 1:
             return view.uav_velocities_mps
         knots, leads, weights = _grid(slots)

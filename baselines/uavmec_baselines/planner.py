@@ -1,29 +1,24 @@
 """The planner: the best path known for an episode that is known in full."""
 
-import copy
 import dataclasses
 import functools
 import math
 import time
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uavmec_baselines.blas import one_blas_thread
 from uavmec_baselines.mpc import Mpc
 from uavmec_baselines.paths.objective import Outlook, path_cost_j
 from uavmec_baselines.paths.search import guesses, knots_of
 from uavmec_baselines.paths.team import improve_all, own_outlooks
 from uavmec_baselines.pilots import Follow, Hover, OwnPath, Pilot, Straight
+from uavmec_baselines.rehearsal import Rehearsed, commands
 from uavmec_baselines.serving import Oracle, foreseen_bits
-from uavmec_baselines.store import remembered
 from uavmec_baselines.tuning import best_altitude, best_velocity, smoothed
-from uavmec_gym.envs.decisions import Decision
 from uavmec_gym.envs.simulation import Simulation
-from uavmec_gym.envs.threads import usable_cores
 from uavmec_gym.envs.view import EpisodeView
 from uavmec_gym.physics.blockage import BLEND_RAD
 from uavmec_gym.physics.system import System, system_of
@@ -116,18 +111,6 @@ def _spread(last: int, count: int) -> NDArray[np.int64]:
     return np.unique(np.linspace(0, last, count).round().astype(np.int64))
 
 
-def _commands(pilot: Pilot, simulation: Simulation, seed: int) -> FloatArray:
-    """Play a pilot: the velocity that it asked for in each slot."""
-    simulation.begin({0: seed})
-    view = EpisodeView(simulation)
-    pilot.begin_episode(view)
-    wanted_mps = np.empty((simulation.scenario.time.slots, simulation.layout.uavs, 3))
-    for row in wanted_mps:
-        row[:] = pilot.steer()
-        simulation.step(view.to_action(Decision(row))[None])
-    return wanted_mps
-
-
 def _starts(
     system: System, paths: list[FloatArray], fresh: bool, evaluations: int, own: Outlook
 ) -> list[tuple[FloatArray, int]]:
@@ -136,10 +119,10 @@ def _starts(
 
 
 def plan(
-    scenario: Scenario, seed: int, rivals: Iterable[Pilot], traffic: TrafficModel | None = None
+    scenario: Scenario, seed: int, rivals: Iterable[FloatArray], traffic: TrafficModel | None = None
 ) -> FloatArray:
     """(slots, UAVs, 3) velocity commands that cost no more than any rival's, and as a rule less."""
-    simulation, system = Simulation(scenario, "motion", traffic=traffic), system_of(scenario)
+    system = system_of(scenario)
     episode, slots = draw_episode(scenario, seed, traffic), scenario.time.slots
 
     def priced(wanted_mps: FloatArray) -> _Candidate:
@@ -156,9 +139,7 @@ def plan(
         flown_mps = path.velocity_mps.reshape(wanted_mps.shape)
         return _Candidate(cost_j, wanted_mps, flown_mps, np.array(bits))
 
-    candidates = sorted(
-        (priced(_commands(r, simulation, seed)) for r in rivals), key=lambda c: c.cost_j
-    )
+    candidates = sorted(map(priced, rivals), key=lambda c: c.cost_j)
 
     def search(paths: list[FloatArray], stages: Sequence[_Stage]) -> None:
         served = smoothed(scenario, episode)
@@ -189,40 +170,27 @@ def plan(
     return min(candidates, key=lambda candidate: candidate.cost_j).wanted_mps
 
 
-class Planner(Oracle):
+class Planner(Rehearsed, Oracle):
     """Knows the whole episode, and optimises the 3-D path from several starts.
 
     The other flying baselines' paths are among its candidates, so it is never worse than they are.
-    `planning_s` is the time that the current episode's plan took when it was first made.
     """
 
     def __init__(self, scenario: Scenario, traffic: TrafficModel | None = None) -> None:
-        self._scenario, self._traffic = scenario, traffic
+        super().__init__(scenario, traffic)
         self._velocity = best_velocity(scenario, traffic)
         self._altitude = best_altitude(scenario, traffic) if scenario.radio.blockage else {}
         self._mpc = Mpc(scenario, traffic)
-        self._prepared: dict[int, dict[str, Any]] = {}
-        self.planning_s = 0.0
 
     def _compute(self, seed: int) -> dict[str, Any]:
-        rivals = [copy.copy(self._mpc), OwnPath(), Straight(**self._velocity), Straight()]
-        rivals += [Hover(), Follow(), *[Follow(**self._altitude)] * bool(self._altitude)]
-        started = time.thread_time()
+        pilots = [OwnPath(), Straight(**self._velocity), Straight(), Hover(), Follow()]
+        pilots += [Follow(**self._altitude)] * bool(self._altitude)
+        mpc, started = self._mpc.flight(seed), time.thread_time()
+        simulation = Simulation(self._scenario, "motion", traffic=self._traffic)
+        rivals = [np.array(mpc["wanted_mps"]), *(commands(p, simulation, seed) for p in pilots)]
         wanted_mps = plan(self._scenario, seed, rivals, self._traffic)
-        return {"wanted_mps": wanted_mps.tolist(), "seconds": time.thread_time() - started}
-
-    def _plan(self, seed: int) -> dict[str, Any]:
-        compute = functools.partial(self._compute, seed)
-        return remembered(self._scenario, self._traffic, f"plan-{seed}", compute)
-
-    def prepare(self, seeds: Sequence[int]) -> None:
-        """Plan these episodes now, on all cores."""
-        pool = ThreadPoolExecutor(usable_cores())
-        try:
-            with one_blas_thread():
-                self._prepared = dict(zip(seeds, pool.map(self._plan, seeds), strict=True))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        seconds = mpc["seconds"] + time.thread_time() - started
+        return {"wanted_mps": wanted_mps.tolist(), "seconds": seconds}
 
     def begin_episode(self, view: EpisodeView) -> None:
         """Fetch or make the episode's plan."""

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uavmec_baselines import BASELINES, lower_bound_j, make_baseline, planner
+from uavmec_baselines import BASELINES, lower_bound_j, make_baseline, mpc, planner
 from uavmec_baselines.bound import best_case_gains
 from uavmec_baselines.catalogue import default_baselines
 from uavmec_baselines.paths.objective import path_cost_j
@@ -206,7 +206,7 @@ def test_a_plan_is_made_once_and_again_if_its_file_is_damaged(tmp_path, monkeypa
 
     first_j = played_j(scenario, 4)
     assert (played_j(scenario, 4), made) == (first_j, [4])
-    (entry,) = tmp_path.rglob("plan-4.json")
+    (entry,) = tmp_path.rglob("Planner-4.json")
     entry.write_text(entry.read_text().replace("1", "2"))
     assert (played_j(scenario, 4), made) == (first_j, [4, 4])
     played_j(load_scenario(scenario, {"task.bits": 1e5}), 4)
@@ -221,3 +221,28 @@ def test_planning_in_parallel_gives_the_same_plans(tmp_path, monkeypatch):
         pilot.prepare(seeds if parallel else [])
         results.append([cost_j(pilot, scenario, seed) for seed in seeds])
     assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("changes", [{"time.slots": 15}, EVERY_FEATURE])
+def test_mpc_repeats_the_flight_that_the_planner_had_it_make(changes, tmp_path, monkeypatch):
+    monkeypatch.setenv("UAVMEC_CACHE_DIR", str(tmp_path))
+    scenario = load_scenario("highway", changes)
+    pilot = make_baseline("mpc", scenario)
+    live_j = cost_j(pilot, scenario, 3)
+    make_baseline("planner", scenario).prepare([3])
+    monkeypatch.setattr(mpc, "improve_all", None)
+    pilot.prepare([3])
+    assert cost_j(pilot, scenario, 3) == live_j
+    assert pilot.planning_s > 0
+
+
+def test_mpc_plans_afresh_once_it_is_off_its_rehearsed_path():
+    scenario, advice = load_scenario("highway", {"time.slots": 8}), []
+    for seeds in ([3], []):
+        pilot, env = make_baseline("mpc", scenario), UavMecEnv(scenario, "motion")
+        pilot.prepare(seeds)
+        env.reset(seed=3)
+        pilot.begin_episode(env.view)
+        env.step([0, 1, 0])
+        advice.append(pilot(None))
+    np.testing.assert_array_equal(*advice)
