@@ -106,8 +106,7 @@ def test_learning_on_does_not_spoil_a_shipped_agent():
     model.learn(1)
     after = score()
     assert after.cost_j != before.cost_j
-    # Guided training splits a little better than PPO can. Spoilt, the gap grows twentyfold.
-    assert after.split_gap < 1.5 * before.split_gap
+    assert after.split_gap < 1.2 * before.split_gap
 
 
 @pytest.mark.parametrize("algo", ALGORITHMS)

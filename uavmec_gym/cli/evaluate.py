@@ -131,5 +131,5 @@ def _print_policies() -> None:
         print(f"{name + ' *' * (name in DEFAULT_BASELINES):<16}{description}")
     print(f"{PRETRAINED:<16}The agent that ships with the package.\n")
     print(
-        "* A default baseline. Whole tasks, blockage, queues and several UAVs each add their own."
+        "* A default baseline. Binary offloading, blockage, queues and several UAVs add their own."
     )

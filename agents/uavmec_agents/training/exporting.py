@@ -37,9 +37,9 @@ def _model_of(run: Run, last: bool) -> BaseAlgorithm:
     rate = settings.learning_rate * max(settings.final_learning_rate_share, _LEAST_RATE_SHARE)
     ended = {"learning_rate": rate, "final_learning_rate_share": 1.0}
     model = build_model(settings.model_copy(update=ended), env, None)
+    set_weights(model, weights, run.path / (LAST_FILE if last else BEST_FILE))
     if isinstance(model, FactoredPPO):
         model.keep_splits_quiet()
-    set_weights(model, weights, run.path / (LAST_FILE if last else BEST_FILE))
     return model
 
 

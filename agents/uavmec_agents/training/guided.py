@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from pytorch_optimizer import SOAP
 from torch import Tensor, nn
 from torch.nn.functional import huber_loss
 
@@ -43,10 +44,13 @@ _MOTION_RATE, _SPLIT_RATE = 1.5e-3, 3e-3
 _MOST_STEERING_ERROR, _CLIMB_WEIGHT = 2.0, 10.0
 # Where a link is at its limit, bits that the CPUs do not take are missed. So the network aims a
 # little high there, and falling short weighs more.
-_MARGIN, _SHORTFALL_WEIGHT = 0.01, 3.0
+_MARGIN, _SHORTFALL_WEIGHT = 0.002, 3.0
+# The split's loss is its absolute error, rounded off below about this.
+_ROUNDED_ERROR = 0.003
 _CALIBRATION_SCENARIOS = 60
-# With a new network's noise, PPO would first unlearn the splits.
-_LAST_SPLIT_STD = 0.02
+# The noise that PPO goes on with. It learns a margin against its own noise, which would spoil
+# exact splits. The generalist has more to learn on any one scenario.
+_LAST_SPLIT_STD, _GENERALIST_SPLIT_STD = 0.003, 0.02
 
 
 class Student(nn.Module):
@@ -117,8 +121,26 @@ class Student(nn.Module):
         errors = errors * (1 + _SHORTFALL_WEIGHT * tight * (errors < 0))
         if self.policy.associates:
             errors = torch.cat([errors, self.policy.log_costs(inputs)[:, None] - log_costs], dim=1)
-        loss: Tensor = (errors.square() + 3e-4).sqrt().mean()
+        loss: Tensor = (errors.square() + _ROUNDED_ERROR**2).sqrt().mean()
         return loss
+
+
+class _Descent:
+    """SOAP on some weights. For networks this small, it fits far more closely than Adam."""
+
+    def __init__(self, weights: list[nn.Parameter], rate: float) -> None:
+        self.weights, self.rate = weights, rate
+        self.optimizer = SOAP(
+            weights, rate, (0.95, 0.99), weight_decay=0, precondition_frequency=20
+        )
+
+    def step(self, loss: Tensor, progress: float) -> None:
+        """One update, at a rate that falls to 0 as `progress` nears 1."""
+        self.optimizer.param_groups[0]["lr"] = self.rate * (1 - progress)
+        self.optimizer.zero_grad()
+        torch.autograd.backward(loss)
+        nn.utils.clip_grad_norm_(self.weights, 5.0, foreach=True)
+        self.optimizer.step()
 
 
 def learn(
@@ -129,18 +151,9 @@ def learn(
     motion = [*policy.motion.parameters(), *student.readers[:2].parameters()]
     split = [*policy.split.parameters(), *student.readers[2:].parameters()]
     split += policy.costs.parameters() if policy.associates else ()
-    groups = [{"params": motion, "lr": _MOTION_RATE}, {"params": split, "lr": _SPLIT_RATE}]
-    optimizer = torch.optim.Adam(groups, fused=True)
-    schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0.0, rounds)
-
-    def descend(loss: Tensor, weights: list[nn.Parameter]) -> None:
-        optimizer.zero_grad()
-        torch.autograd.backward(loss)
-        nn.utils.clip_grad_norm_(weights, 5.0, foreach=True)
-        optimizer.step()
-
+    steering, splitting = _Descent(motion, _MOTION_RATE), _Descent(split, _SPLIT_RATE)
     recent: collections.deque[list[tuple[Tensor, Lesson]]] = collections.deque(maxlen=_KEPT_ROUNDS)
-    tasks, excess_j = torch.empty(0), []
+    tasks, filled, excess_j = torch.empty(0), 0, []
     for done, some in enumerate(itertools.islice(simulations, rounds), 1):
         recent.append([])
         for simulation in some:
@@ -149,15 +162,18 @@ def learn(
             recent[-1].append((told, lesson))
             excess_j.append(lesson.excess_j)
         fresh = [torch.hstack([c.expand(len(one.tasks), -1), one.tasks]) for c, one in recent[-1]]
-        tasks, lessons = torch.cat([tasks, *fresh]), list(itertools.chain(*recent))
+        new, lessons = torch.cat(fresh), list(itertools.chain(*recent))
+        if not filled:
+            tasks = torch.empty(rounds * len(new), new.shape[1])
+        tasks[filled : filled + len(new)] = new
+        filled += len(new)
         for _ in range(_MOTION_UPDATES):
             picks = [lessons[i] for i in rng.permutation(len(lessons))[:_LESSONS_PER_UPDATE]]
             slots = _MOTION_BATCH // len(picks) // policy.layout.uavs
             losses = [student.motion_loss(told, lesson, slots) for told, lesson in picks]
-            descend(torch.stack(losses).sum(), motion)
-        for batch in torch.randint(len(tasks), (_SPLIT_UPDATES, _SPLIT_BATCH)):
-            descend(student.split_loss(tasks[batch]), split)
-        schedule.step()
+            steering.step(torch.stack(losses).sum(), done / (rounds + 1))
+        for batch in torch.randint(filled, (_SPLIT_UPDATES, _SPLIT_BATCH)):
+            splitting.step(student.split_loss(tasks[batch]), done / (rounds + 1))
         if done % 20 == 0:
             usual_j, excess_j = np.expm1(np.mean(np.log1p(excess_j))), []
             print(f"round {done} of {rounds}: about {usual_j:.1f} J above the floor", flush=True)
@@ -188,7 +204,7 @@ def write_run(name: str, folder: Path, rounds: int, seed: int) -> None:
         student = Student(policy, [scenario])
         simulations = itertools.repeat([Simulation(scenario, "motion", envs)])
     learn(student, simulations, rounds, seed)
-    policy.split_log_std.data.fill_(np.log(_LAST_SPLIT_STD))
+    policy.split_log_std.data.fill_(np.log(_GENERALIST_SPLIT_STD if family else _LAST_SPLIT_STD))
     write_arrays(folder / BEST_FILE, student.arrays())
     write_facts(folder, run.facts.model_copy(update={"steps_done": steps, "finished": True}))
 

@@ -43,13 +43,15 @@ class FactoredPPO(PPO):
     least_split_std = (0.05, 0.012)
 
     def keep_splits_quiet(self) -> None:
-        """Hold the floor at its last value. A new network's noise would undo trained splits."""
-        self.least_split_std = (self.least_split_std[1],) * 2
+        """Hold the floor at its last value, or at a lower noise. More would undo the splits."""
+        stds = self.policy.split_log_std.exp().tolist()
+        self.least_split_std = (min([self.least_split_std[1], *stds]),) * 2
 
     def collect_rollouts(self, *args: Any, **kwargs: Any) -> bool:
         """Play a rollout, and keep the parts of each step's cost."""
         if isinstance(self.env, UavMecVecEnv):
             self.env.cost_log = []
+            self.policy.split_log_std.data.clamp_(min=math.log(self.least_split_std[1]))
         return super().collect_rollouts(*args, **kwargs)
 
     def _against_twins(self, values: NDArray[Any]) -> Tensor:
