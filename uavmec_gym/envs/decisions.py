@@ -123,10 +123,10 @@ def split_actions(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The (..., 2) numbers that ask for these bits on the two CPUs, and the bits that fit there."""
     room_bits = np.minimum(task_bits, services["local_cap_bits"])
-    local_bits, local = _between(local_bits, room_bits), _share(local_bits, room_bits)
+    local_bits, local = np.clip(local_bits, 0, room_bits), _share(local_bits, room_bits)
     room_bits = np.minimum(task_bits - local_bits, services["uav_cap_bits"])
     shares = np.stack([local, _share(uav_bits, room_bits)], axis=-1)
-    return 2 * np.cbrt(shares) - 1, local_bits, _between(uav_bits, room_bits)
+    return 2 * np.cbrt(shares) - 1, local_bits, np.clip(uav_bits, 0, room_bits)
 
 
 def _write_splits(
@@ -180,7 +180,7 @@ def part_of(decision: Decision, name: str, shape: tuple[int, ...]) -> FloatArray
     """One field of `decision`, checked."""
     value = getattr(decision, name)
     try:
-        array = np.full(shape, np.asarray(value, np.float64))
+        array = np.broadcast_to(np.asarray(value, np.float64), shape)
     except (TypeError, ValueError):
         array = np.array(np.nan)
     if not np.isfinite(array).all():
@@ -191,9 +191,4 @@ def part_of(decision: Decision, name: str, shape: tuple[int, ...]) -> FloatArray
 
 
 def _share(part: FloatArray, whole: FloatArray) -> FloatArray:
-    return _between(part / np.maximum(whole, 1e-200), 1.0)
-
-
-def _between(values: FloatArray, most: FloatArray | float) -> FloatArray:
-    """From 0 to `most`. On a few numbers, `np.clip` takes four times as long."""
-    return np.minimum(np.maximum(values, 0.0), most)
+    return np.clip(part / np.maximum(whole, 1e-200), 0, 1)
