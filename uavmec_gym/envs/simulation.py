@@ -168,9 +168,12 @@ class Simulation:
             s: draw_episode(self.scenario, s, self.traffic) for s in dict.fromkeys(seeds.values())
         }
         batch, uav = self.batch, self.system.uav
+        filled: dict[int, int] = {}
         for env, seed in seeds.items():
             self.episodes[env] = episode = drawn[seed]
-            batch.slot[env], batch.ends[env] = FRESH, link_ends(self.scenario, episode)
+            first_env = filled.setdefault(seed, env)
+            ends = link_ends(self.scenario, episode) if first_env == env else batch.ends[first_env]
+            batch.slot[env], batch.ends[env] = FRESH, ends
             batch.twin[env] = env - 1 if seeds.get(env - 1) == seed else -1
             if env + 1 not in seeds:
                 batch.twin[env + 1 : env + 2] = -1

@@ -64,9 +64,15 @@ def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     folder = _folder_of(function)
     if numba.config.DISABLE_JIT:
         return function
-    # With fast math, fresh and cached kernels would round differently.
-    options |= {"nopython": True, "nogil": True, "fastmath": False, "no_cfunc_wrapper": True}
-    shared = {"error_model": "numpy", "boundscheck": None, **options}
+    shared = options | {
+        "nopython": True,
+        "nogil": True,
+        "error_model": "numpy",
+        "boundscheck": None,
+        # With fast math, fresh and cached kernels would round differently.
+        "fastmath": False,
+        "no_cfunc_wrapper": True,
+    }
     outer = _Outer(function, targetoptions=shared)
     outer.inner = _Inner(function, targetoptions=shared | {"no_cpython_wrapper": True})
     # numba reads its cache setting at this point, so other libraries keep theirs.

@@ -153,7 +153,7 @@ def learn(
     split += policy.costs.parameters() if policy.associates else ()
     steering, splitting = _Descent(motion, _MOTION_RATE), _Descent(split, _SPLIT_RATE)
     recent: collections.deque[list[tuple[Tensor, Lesson]]] = collections.deque(maxlen=_KEPT_ROUNDS)
-    tasks, filled, excess_j = torch.empty(0), 0, []
+    tasks, excess_j = torch.empty(0), []
     for done, some in enumerate(itertools.islice(simulations, rounds), 1):
         recent.append([])
         for simulation in some:
@@ -163,17 +163,17 @@ def learn(
             excess_j.append(lesson.excess_j)
         fresh = [torch.hstack([c.expand(len(one.tasks), -1), one.tasks]) for c, one in recent[-1]]
         new, lessons = torch.cat(fresh), list(itertools.chain(*recent))
-        if not filled:
+        if done == 1:
             tasks = torch.empty(rounds * len(new), new.shape[1])
-        tasks[filled : filled + len(new)] = new
-        filled += len(new)
+        filled, progress = done * len(new), done / (rounds + 1)
+        tasks[filled - len(new) : filled] = new
         for _ in range(_MOTION_UPDATES):
             picks = [lessons[i] for i in rng.permutation(len(lessons))[:_LESSONS_PER_UPDATE]]
             slots = _MOTION_BATCH // len(picks) // policy.layout.uavs
             losses = [student.motion_loss(told, lesson, slots) for told, lesson in picks]
-            steering.step(torch.stack(losses).sum(), done / (rounds + 1))
+            steering.step(torch.stack(losses).sum(), progress)
         for batch in torch.randint(filled, (_SPLIT_UPDATES, _SPLIT_BATCH)):
-            splitting.step(student.split_loss(tasks[batch]), done / (rounds + 1))
+            splitting.step(student.split_loss(tasks[batch]), progress)
         if done % 20 == 0:
             usual_j, excess_j = np.expm1(np.mean(np.log1p(excess_j))), []
             print(f"round {done} of {rounds}: about {usual_j:.1f} J above the floor", flush=True)
