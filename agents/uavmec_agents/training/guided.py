@@ -126,12 +126,14 @@ class Student(nn.Module):
 
 
 class _Descent:
-    """SOAP on some weights. For networks this small, it fits far more closely than Adam."""
+    """SOAP fits one UAV's splits far more closely than Adam. With several, it starts too slowly."""
 
-    def __init__(self, weights: list[nn.Parameter], rate: float) -> None:
+    def __init__(self, weights: list[nn.Parameter], rate: float, uavs: int) -> None:
         self.weights, self.rate = weights, rate
-        self.optimizer = SOAP(
-            weights, rate, (0.95, 0.99), weight_decay=0, precondition_frequency=20
+        self.optimizer = (
+            SOAP(weights, rate, (0.95, 0.99), weight_decay=0, precondition_frequency=20)
+            if uavs == 1
+            else torch.optim.Adam(weights, rate)
         )
 
     def step(self, loss: Tensor, progress: float) -> None:
@@ -151,7 +153,8 @@ def learn(
     motion = [*policy.motion.parameters(), *student.readers[:2].parameters()]
     split = [*policy.split.parameters(), *student.readers[2:].parameters()]
     split += policy.costs.parameters() if policy.associates else ()
-    steering, splitting = _Descent(motion, _MOTION_RATE), _Descent(split, _SPLIT_RATE)
+    steering = _Descent(motion, _MOTION_RATE, policy.layout.uavs)
+    splitting = _Descent(split, _SPLIT_RATE, policy.layout.uavs)
     recent: collections.deque[list[tuple[Tensor, Lesson]]] = collections.deque(maxlen=_KEPT_ROUNDS)
     tasks, excess_j = torch.empty(0), []
     for done, some in enumerate(itertools.islice(simulations, rounds), 1):
