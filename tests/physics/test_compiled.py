@@ -112,6 +112,7 @@ def test_kernels_run_as_plain_python_for_debugging(capsys):
         text=True,
     )
     assert plain.returncode == 0, plain.stderr
+    assert "Warning" not in plain.stderr
     exec(UNCOMPILED, {})
     compiled = list(map(float, capsys.readouterr().out.split()))
     assert list(map(float, plain.stdout.split())) == pytest.approx(compiled, rel=1e-4)

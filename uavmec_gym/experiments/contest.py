@@ -90,6 +90,7 @@ class Contest:
             self._take_curve(entry, policy)
             naming = {"labelled": entry.labelled, "group": entry.group}
             self._origins[entry.name] = origin.model_copy(update=naming)
+            self._warn_of_mixed_seeds(entry.group)
             self.waiting[entry.name] = policy
             if entry.text == PLANNER:
                 self._planner = entry.name
@@ -162,6 +163,14 @@ class Contest:
             ground |= ground_columns(draw_episode(self._scenario, seed, self._traffic))
         curves = {name: curve for name, curve in self._curves.items() if name in policies}
         return Results(summary, episodes, slots, ground, curves, uavs)
+
+    def _warn_of_mixed_seeds(self, label: str | None) -> None:
+        own = [origin.training for origin in self._origins.values() if origin.group == label]
+        if label and len({training.recipe for training in own if training}) > 1:
+            self._warn(
+                f"The runs of {label} differ in more than their seed, but are scored as training "
+                "seeds of one method. Give each method its own label, or use LABEL@VALUE."
+            )
 
     def _warn_of_terms(self, name: str) -> None:
         played, origin = self.played[name], self._origins[name]

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -63,6 +64,8 @@ class _Outer(CPUDispatcher):  # type: ignore[misc]
 def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     folder = _folder_of(function)
     if numba.config.DISABLE_JIT:
+        # Kernels compute with infinities, and compiled code says nothing of them either.
+        warnings.filterwarnings("ignore", category=RuntimeWarning, module=function.__module__)
         return function
     shared = options | {
         "nopython": True,

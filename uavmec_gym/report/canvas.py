@@ -34,6 +34,8 @@ LOG_RATIO = 5
 _LEGEND_ROW_IN, _LEGEND_KEY_IN, _LEGEND_LETTERS = 0.145, 0.41, 30
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 _MARKERS = "os^vDP<>hpd"
+# These policies have the same look in every figure, so that a paper's figures agree.
+_OWN_LOOKS = {"mpc": 1, "oracle": 2, "best-speed": 3, "pretrained": 4}
 
 _STYLE = {
     "font.size": 8,
@@ -163,10 +165,17 @@ def styles(
     names: Iterable[str], planners: Collection[str | None] = ()
 ) -> dict[str, dict[str, Any]]:
     """A line for each name, told from the others by its marker and dashes as well as its colour."""
-    looks = zip(*map(itertools.cycle, (PALETTE, _DASHES, _MARKERS)), strict=False)
+    names = list(names)
+    order = [place for place in range(len(PALETTE)) if place not in _OWN_LOOKS.values()]
+    order += [place for name, place in _OWN_LOOKS.items() if name not in names]
+    free = itertools.chain(order, itertools.count(len(PALETTE)))
     found: dict[str, dict[str, Any]] = {}
     for name in names:
-        colour, dashes, marker = (INK, _DASHES[1], "*") if name in planners else next(looks)
+        colour, dashes, marker = (
+            (INK, _DASHES[1], "*")
+            if name in planners
+            else _look(_OWN_LOOKS.get(name) or next(free))
+        )
         found[name] = {
             "color": colour,
             "linestyle": dashes,
@@ -177,6 +186,10 @@ def styles(
             "markerfacecolor": "none" if found else colour,
         }
     return found
+
+
+def _look(place: int) -> tuple[Any, ...]:
+    return tuple(kinds[place % len(kinds)] for kinds in (PALETTE, _DASHES, _MARKERS))
 
 
 def fit_y(axes: Axes, values: FloatArray) -> None:

@@ -22,13 +22,13 @@ def _scaled(factor: float) -> Callable[[float | None], str]:
 
 MEASURES = {
     "cost_j": Measure("Cost (J)", wording.cost),
-    "wtec_j": Measure("Energy (J)", wording.cost),
+    "wtec_j": Measure("Weighted energy (J)", wording.cost),
     "penalty_j": Measure("Penalty (J)", wording.number),
     "above_planner_j": Measure("vs planner (J)", wording.signed),
     "excess_gap": Measure("Excess gap", wording.percent),
     "split_gap": Measure("Split gap", wording.percent),
     "missed_share": Measure("Missed bits", wording.percent),
-    "delay_s": Measure("Delay (s)", wording.number),
+    "delay_s": Measure("Total delay (s)", wording.number),
     "tccd_s": Measure("TCCD (s)", wording.number),
     "latency_s": Measure("Latency (ms)", _scaled(1e3)),
     "latency_p95_s": Measure("95th pct. (ms)", _scaled(1e3)),
@@ -104,13 +104,13 @@ def cell(score: Score, key: str) -> Cell:
 def explanation(keys: Iterable[str]) -> str:
     """What the scores among `keys` are, where their heading does not say it."""
     meanings = {
-        "wtec_j": "Energy: weighted computing, radio and flight energy.",
+        "wtec_j": "Weighted energy: computing, radio and flight energy.",
         "penalty_j": "Penalty: the price of missed bits, and any price of latency, waiting or UAVs "
         "that are too close.",
         "tccd_s": "TCCD: the paper's total computing and communication delay, which leaves out "
         "local computing.",
-        "delay_s": "Delay: the longer of offloading at full power and local computing at top "
-        "speed, summed over all tasks. Waiting and missed bits add no delay.",
+        "delay_s": "Total delay: the longer of offloading at full power and local computing at "
+        "top speed, summed over all tasks. Waiting and missed bits add no delay.",
         "latency_s": "Latency: from a bit's arrival to its end, over all served bits.",
         "backlog_bits": "Backlog: the bits that wait after a slot, on average. Bits that pass "
         "their deadline are missed.",

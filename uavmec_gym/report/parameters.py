@@ -1,4 +1,4 @@
-"""A scenario's parameters as a LaTeX table, for the simulation settings of a paper."""
+"""A scenario's parameters by the names that papers print: on an axis, and as a LaTeX table."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,26 +13,27 @@ from uavmec_gym.scenario import Scenario
 from uavmec_gym.scenario.changes import idle_keys
 from uavmec_gym.scenario.loading import leaves
 
-# How each unit is printed, and its value from SI.
-_UNITS: dict[str, Callable[[float], float]] = {
-    "GHz": lambda hz: hz / 1e9,
-    "MHz": lambda hz: hz / 1e6,
-    "Mbit": lambda bits: bits / 1e6,
-    "J/Mbit": lambda price: price * 1e6,
-    "J/Mbit/s": lambda price: price * 1e6,
-    "dBm": lambda watts: 10 * math.log10(watts) + 30,
-    "dBm/Hz": lambda density: 10 * math.log10(density) + 30,
-    "dB": lambda gain: 10 * math.log10(gain),
-    "deg": math.degrees,
-    r"\%": lambda share: 100 * share,
+# Each unit of the table, with the unit that a scenario holds and the value from that.
+_UNITS: dict[str, tuple[str, Callable[[float], float]]] = {
+    "GHz": ("Hz", lambda hz: hz / 1e9),
+    "MHz": ("Hz", lambda hz: hz / 1e6),
+    "Mbit": ("bit", lambda bits: bits / 1e6),
+    "J/Mbit": ("J/bit", lambda price: price * 1e6),
+    "J/Mbit/s": ("J/bit/s", lambda price: price * 1e6),
+    "dBm": ("W", lambda watts: 10 * math.log10(watts) + 30),
+    "dBm/Hz": ("W/Hz", lambda density: 10 * math.log10(density) + 30),
+    "dB": ("linear", lambda gain: 10 * math.log10(gain)),
+    "deg": ("rad", math.degrees),
+    r"\%": ("share", lambda share: 100 * share),
+    "m/s$^2$": ("m/s²", float),
 }
 # Key, name, symbol in docs/model.md, and unit. A row with ? is left out if it is 0 or false.
 _ROWS = r"""
-time.slots | Time slots | N |
+time.slots | Number of time slots | N |
 time.slot_s | Slot length | \tau | s
-vehicles.count | Vehicles | K |
-uav.count | UAVs | U |
-grsu.count | Ground units (GRSUs) | |
+vehicles.count | Number of vehicles | K |
+uav.count | Number of UAVs | U |
+grsu.count | Number of GRSUs | |
 traffic.file | Traffic trace | |
 traffic.model | Traffic model | |
 traffic.groups | Vehicle groups | |
@@ -99,8 +100,18 @@ fixed_wing.drag_kg_per_m | Drag constant | c_1 | kg/m
 fixed_wing.lift_w_mps | Lift constant | c_2 | W m/s
 fixed_wing.climb_j_per_m | Climbing energy | c_3 | J/m
 """
+_CELLS = [[cell.strip() for cell in row.split("|")] for row in _ROWS.strip().splitlines()]
 _RANGES = ("traffic.speed_mps", "grsu.ahead_m", "grsu.aside_m")
 _MOST_LISTED = 3
+
+
+def setting_label(key: str) -> str:
+    """Such as "Bandwidth (Hz)", with the unit that a scenario holds. Without a row, the key."""
+    for marked, name, _, printed in _CELLS:
+        if marked.removesuffix("?") == key:
+            unit = _UNITS[printed][0] if printed in _UNITS else printed
+            return f"{name} ({unit})" if unit else name
+    return key
 
 
 def parameters_latex(scenario: Scenario) -> str:
@@ -135,15 +146,14 @@ def _values(scenario: Scenario) -> dict[str, Any]:
 
 def _rows(scenario: Scenario) -> Iterator[str]:
     values = _values(scenario)
-    for row in _ROWS.strip().splitlines():
-        marked, name, symbol, unit = (cell.strip() for cell in row.split("|"))
+    for marked, name, symbol, unit in _CELLS:
         value = values[key := marked.removesuffix("?")]
         if value is None or idle_keys(scenario, [key]) or (key != marked and not np.any(value)):
             continue
         if isinstance(value, str | bool):
             text = "yes" if value is True else escape_latex(str(value))
         else:
-            numbers = [_UNITS.get(unit, float)(number) for number in np.ravel(value)]
+            numbers = list(map(_UNITS[unit][1] if unit in _UNITS else float, np.ravel(value)))
             ends = dict.fromkeys(map(_number, (min(numbers), max(numbers))))
             spanned = len(ends) == 1 or key in _RANGES or len(numbers) > _MOST_LISTED
             text = (" to ".join(ends) if spanned else ", ".join(map(_number, numbers))) + f" {unit}"

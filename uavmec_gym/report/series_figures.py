@@ -14,6 +14,7 @@ from uavmec_gym.evaluation.series import LATENCY_PRICES, TASK, Line, Series, Ser
 from uavmec_gym.report import canvas, curve_figure, series_tables, wording
 from uavmec_gym.report.canvas import FAINT, INK, Picture
 from uavmec_gym.report.naming import short_names
+from uavmec_gym.report.parameters import setting_label
 from uavmec_gym.types import FloatArray
 
 # For each score its file, the label of its axis, and the factor to the unit of that.
@@ -30,15 +31,6 @@ _PLOTS = {
     "turning_j": ("turns", "Energy for turns (J)", 1),
     "association_loss_j": ("association", "Loss to association (J)", 1),
     "handovers": ("handovers", "Handovers in an episode", 1),
-}
-_AXES = {
-    "task.bits": "Task size (bit)",
-    "vehicles.count": "Number of vehicles",
-    "uav.count": "Number of UAVs",
-    "grsu.count": "Number of GRSUs",
-    "task.deadline_slots": "Deadline (slots)",
-    "task.latency_price_j_per_s": "Price of latency (J/s)",
-    "task.wait_price_j_per_bit_s": "Price of waiting (J/bit/s)",
 }
 _HEIGHT_IN = 1.9
 _WIDE_RATIO = 50
@@ -153,7 +145,7 @@ def _mark_holes(axes: Axes, holes: Mapping[str, FloatArray], styles: Styles) -> 
 
 
 def _label_x(axes: Axes, series: Series, x: FloatArray, numeric: bool) -> None:
-    axes.set_xlabel("" if series.key == TASK else _AXES.get(series.key, series.key))
+    axes.set_xlabel("" if series.key == TASK else setting_label(series.key))
     if not numeric:
         texts = [text.removesuffix("-v0") for text in series_tables.headings(series)]
         crowded = len(texts) * (max(map(len, texts)) + 1) * canvas.LETTER_IN > 2.8

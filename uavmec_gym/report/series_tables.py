@@ -7,6 +7,7 @@ from uavmec_gym.evaluation.summary import GroupScore, Score, Summary
 from uavmec_gym.report import measures, tables, typesetting, wording
 from uavmec_gym.report.measures import MEASURES
 from uavmec_gym.report.naming import short_names
+from uavmec_gym.report.parameters import setting_label
 from uavmec_gym.report.typesetting import Cell, Row, Table
 
 HOLE = "none"
@@ -68,7 +69,8 @@ def seeds_table(series: Series) -> Table:
 
 def notes(series: Series, keys: list[str]) -> list[str]:
     """What a reader of the tables of `keys` has to know."""
-    found = [measures.explanation(keys)]
+    found = [f"Columns: {setting_label(series.key)}." * (series.key != TASK)]
+    found.append(measures.explanation(keys))
     if series.key == TASK or "excess_gap" in keys:
         found.append("Excess gap: cost above the minimum flight energy, against the planner's.")
     if "split_gap" in keys:

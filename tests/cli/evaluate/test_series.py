@@ -3,6 +3,7 @@
 import csv
 import json
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -156,3 +157,11 @@ def test_bad_input_is_one_line_and_leaves_nothing(uavmec, words, message):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
     assert not list(Path().glob("reports/*"))
+
+
+def test_runs_that_differ_in_more_than_the_seed_get_a_warning_under_one_label(short, trained):
+    other = shutil.copytree(trained / "1", Path("other")) / "run.json"
+    other.write_text(other.read_text().replace('"imitate": null', '"imitate": "mpc"'))
+    for second, warned in ((trained / "1", False), (other.parent, True)):
+        result = uavmec_gym.evaluate({"A": [trained / "0", second]}, short, **QUICK)
+        assert ("runs of A differ in more" in str(result.summary["warnings"])) == warned
