@@ -1,5 +1,6 @@
 """Conversion between actions and decisions in physical units."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from uavmec_gym.envs.layout import FULL
 from uavmec_gym.envs.queueing import due_bits
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.errors import ActionError
+from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.system import System
 from uavmec_gym.solver.association import association_of
@@ -122,11 +124,22 @@ def split_actions(
     services: Records, task_bits: FloatArray, local_bits: FloatArray, uav_bits: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The (..., 2) numbers that ask for these bits on the two CPUs, and the bits that fit there."""
-    room_bits = np.minimum(task_bits, services["local_cap_bits"])
-    local_bits, local = np.clip(local_bits, 0, room_bits), _share(local_bits, room_bits)
-    room_bits = np.minimum(task_bits - local_bits, services["uav_cap_bits"])
-    shares = np.stack([local, _share(uav_bits, room_bits)], axis=-1)
-    return 2 * np.cbrt(shares) - 1, local_bits, np.clip(uav_bits, 0, room_bits)
+    bits = np.array([task_bits, local_bits, uav_bits], np.float64)
+    actions = np.empty((*task_bits.shape, 2))
+    _fit_splits(services.ravel(), bits.reshape(3, -1), actions.reshape(-1, 2))
+    return actions, bits[1], bits[2]
+
+
+@kernel
+def _fit_splits(services: Records, bits: FloatArray, actions: FloatArray) -> None:
+    """Baselines need this in every slot, where NumPy's calls would take longer than the step."""
+    for task in range(len(actions)):
+        service, rest_bits = services[task % len(services)], bits[0, task]
+        for cpu, cap_bits in enumerate((service.local_cap_bits, service.uav_cap_bits)):
+            room_bits = min(rest_bits, cap_bits)
+            bits[1 + cpu, task] = taken_bits = min(max(bits[1 + cpu, task], 0.0), room_bits)
+            actions[task, cpu] = 2 * np.cbrt(taken_bits / max(room_bits, 1e-200)) - 1
+            rest_bits -= taken_bits
 
 
 def _write_splits(
@@ -162,7 +175,7 @@ def _write_splits(
             2 * np.sqrt(_share(part_of(decision, "time_s", (count, 4)), free_s[:, None])) - 1
         )
         return
-    for k in np.flatnonzero(np.abs(rest - asked) > _NOTICEABLE * bits):
+    for k in (np.abs(rest - asked) > _NOTICEABLE * bits).nonzero()[0]:
         # The oracle's decision for an overloaded slot leaves a rest too, which the env misses.
         played = np.zeros(1, ALLOCATION)[0]
         demand = chosen_demand(services[k], bits[k], parts[k])
@@ -180,10 +193,12 @@ def part_of(decision: Decision, name: str, shape: tuple[int, ...]) -> FloatArray
     """One field of `decision`, checked."""
     value = getattr(decision, name)
     try:
-        array = np.broadcast_to(np.asarray(value, np.float64), shape)
+        array = np.empty(shape)
+        given = np.asarray(value, np.float64)
+        array[...] = given if given.ndim <= len(shape) else np.nan
     except (TypeError, ValueError):
         array = np.array(np.nan)
-    if not np.isfinite(array).all():
+    if not all(map(math.isfinite, array.flat)):
         raise ActionError(
             f"this mode needs Decision.{name}, finite and of shape {shape}; got {value!r}"
         )

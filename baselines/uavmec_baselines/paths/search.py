@@ -49,10 +49,9 @@ def improve(
     )
     stiffness_j = 0.03 * stiffness * unit_j
 
-    def cost(free: FloatArray) -> tuple[float, FloatArray]:
+    def cost(free: FloatArray) -> float:
         knots[1:] = free.reshape(-1, KNOT_SIZE)
-        cost_j = path_cost_j(system, outlook, knot_slots, knots, stiffness_j, gradient)
-        return cost_j / unit_j, gradient[1:].ravel() / unit_j
+        return path_cost_j(system, outlook, knot_slots, knots, stiffness_j, gradient) / unit_j
 
     top, climb = uav["max_speed_mps"], max(uav["max_climb_mps"], 1e-12)
     bounds = [(-top, top), (-top, top), (0.0, climb), (0.0, climb)] * (len(knots) - 1)
@@ -60,6 +59,8 @@ def improve(
         best, value, _ = fmin_l_bfgs_b(
             cost,
             knots[1:].flatten(),
+            # L-BFGS-B asks for each gradient right after the cost at the same point.
+            lambda _: gradient[1:].ravel() / unit_j,
             bounds=bounds,
             maxfun=evaluations,
             factr=1e9,
