@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from uavmec_baselines.mpc import Mpc
 from uavmec_baselines.paths.objective import Outlook, path_cost_j
-from uavmec_baselines.paths.search import guesses, knots_of
+from uavmec_baselines.paths.search import guesses, improve, knots_of
 from uavmec_baselines.paths.team import improve_all, own_outlooks
 from uavmec_baselines.pilots import Follow, Hover, OwnPath, Pilot, Straight
 from uavmec_baselines.rehearsal import Rehearsed, commands
@@ -104,6 +104,15 @@ def velocity_slopes_j(
         slopes_j.append(np.empty_like(knots))
         path_cost_j(system, own, np.arange(slots), knots, 0.0, slopes_j[-1])
     return np.stack(slopes_j, axis=1)
+
+
+def swerving_plan_mps(scenario: Scenario, episode: Episode) -> FloatArray:
+    """(slots, 3): a rough plan for one UAV, from the guess that swerves right and then left."""
+    system, slots, stage = system_of(scenario), scenario.time.slots, _STAGES[0]
+    outlook = _outlook(scenario, episode, episode.uav_velocities_mps, stage.samples)
+    _, _, guess_mps, *_ = guesses(system, outlook, slots)
+    knots = _spread(slots - 1, stage.knots)
+    return improve(system, outlook, knots, guess_mps, stage.evaluations).velocity_mps
 
 
 def _spread(last: int, count: int) -> NDArray[np.int64]:

@@ -8,6 +8,7 @@ from uavmec_agents.hyperparameters import load_hyperparameters
 from uavmec_agents.networks.actor import FleetActor
 from uavmec_agents.networks.constants import specialised
 from uavmec_agents.training import guided
+from uavmec_agents.training.lessons import fly
 from uavmec_agents.training.models import build_model
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_baselines.planner import velocity_slopes_j
@@ -69,3 +70,16 @@ def test_a_queue_is_refused_with_the_cure(tmp_path):
     with pytest.raises(UavMecError, match="uavmec train"):
         guided.write_run("backlog", tmp_path / "run", 1, 0)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_wing_is_first_led_along_curves_that_cost_less_than_its_own_path():
+    scenario = load_scenario("fixed-wing")
+    policy = build_model(load_hyperparameters("ppo"), UavMecVecEnv(scenario), 0).policy
+    simulation = Simulation(scenario, "motion", 2)
+    own_mps = np.tile([scenario.uav.speed_mps / scenario.uav.max_speed_mps, 0, 0], (2, 1))
+    straight, led = (
+        fly(simulation, policy, steer, np.random.default_rng(0))
+        for steer in (lambda _: own_mps, None)
+    )
+    assert led.excess_j < 0.8 * straight.excess_j
+    assert np.abs(simulation.batch.flights["position_m"][..., 1]).max() > 50

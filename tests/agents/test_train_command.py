@@ -124,4 +124,4 @@ def test_resume_takes_the_first_command_again(finished, uavmec, tiny_flags):
 def test_an_algorithms_file_names_every_hyperparameter(algo):
     folder = Path(__file__).parents[2] / "agents/uavmec_agents/hyperparameters"
     text = (folder / f"{algo}.toml").read_text("utf-8")
-    assert [key for key in hyperparameter_names(algo) if key not in text] == []
+    assert [key for key in hyperparameter_names(algo) if not re.search(rf"\b{key}\b", text)] == []

@@ -23,6 +23,9 @@ Imitate = Annotated[
 Threads = Annotated[
     int | None,
     typer.Option(
-        min=1, max=256, metavar="N", help="Threads of a run's torch and env. [default: 1]"
+        min=1,
+        max=256,
+        metavar="N",
+        help="Threads of a run's torch and env. [default: 1, and all for the env of a single run]",
     ),
 ]

@@ -8,6 +8,9 @@ from uavmec_gym.envs.layout import Layout
 # The motion output is a change of velocity, in units of about one slot's top acceleration.
 STEER_SCALE = 0.05
 CLIMB_SCALE = 0.3
+# Several UAVs look ahead by these shares of the time that is left.
+LEADS = (0.15, 0.5, 0.85)
+_AHEAD = tuple(f"{name}_at_{lead}" for lead in LEADS for name in ("x", "y", "range", "nearest"))
 
 
 class Offsets(NamedTuple):
@@ -24,8 +27,7 @@ class Offsets(NamedTuple):
     vehicle_links: int
     # The rest is for several UAVs, and is 0 with one.
     served: int  # whether this UAV served the vehicle last
-    neighbour: int  # the x and y of the nearest other UAV
-    ranges: tuple[int, int]  # the vehicle's from this UAV, and from the nearest other
+    nearest: tuple[int, ...]  # whether it is the vehicle's nearest UAV, at each of `LEADS`
 
     @property
     def links(self) -> list[int]:
@@ -33,21 +35,24 @@ class Offsets(NamedTuple):
         return [*range(self.scene_links, self.scene), *range(self.vehicle_links, self.row)]
 
 
+def row_features(layout: Layout) -> tuple[str, ...]:
+    """The names of a vehicle's part of a row."""
+    return (*_AHEAD * (layout.uavs > 1), *layout.vehicle_features)
+
+
 def offsets_of(layout: Layout) -> Offsets:
     """The places in rows of this layout."""
-    scene, names = len(layout.scene_features), layout.scene_features + layout.vehicle_features
+    scene, names = len(layout.scene_features), (*layout.scene_features, *row_features(layout))
     x, velocity, road, links = (
         names.index(name, scene) for name in ("x", "velocity_x", "mean_velocity_x", "snr_1")
     )
     heading, grsu, relay = map(names.index, ("velocity_x", "grsu_x", "relay_snr_1"))
     turned: tuple[int, ...] = (grsu, x, velocity, road)
-    served = neighbour = own = rival = 0
+    served, ahead = 0, range(scene, x, 4)
     if layout.uavs > 1:
-        team = "served", "neighbour_x", "range", "rival_range"
-        served, neighbour, own, rival = map(names.index, team)
-        turned = (*turned, neighbour)
-    places = served, neighbour, (own, rival)
-    return Offsets(scene, len(names), heading, road, turned, relay, links, *places)
+        served, turned = names.index("served"), (*turned, names.index("neighbour_x"), *ahead)
+    nearest = tuple(place + 3 for place in ahead)
+    return Offsets(scene, len(names), heading, road, turned, relay, links, served, nearest)
 
 
 def width_of(weights: Mapping[str, Sized]) -> int:

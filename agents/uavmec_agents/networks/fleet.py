@@ -13,7 +13,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
-from uavmec_agents.networks import association, features
+from uavmec_agents.networks import association, features, team
 from uavmec_agents.networks.parts import FleetInputs, Pooled, angle_of, layers
 from uavmec_gym.envs.layout import FULL, Layout, layout_of
 from uavmec_gym.scenario import Scenario
@@ -25,7 +25,6 @@ _FIRST_SPLIT = dict(zip(FULL, (0.0, -0.6, 0.5, 0.15, 0.15, -0.7, 0.05), strict=T
 # The env cubes the climb, so a policy that starts level never finds out what height is worth.
 # It starts with this one among buildings, unless tasks can wait for a clear link.
 _FIRST_CLIMB = 0.6
-_ATTENTION, _OTHERS_WEIGHT = 8.0, 0.05
 
 
 class FleetPolicy(ActorCriticPolicy, FleetInputs):
@@ -76,13 +75,11 @@ class FleetPolicy(ActorCriticPolicy, FleetInputs):
         return super()._get_constructor_parameters() | own
 
     def attention(self, rows: Tensor) -> Tensor | None:
-        """How much each of several UAVs attends to each vehicle: most if no other UAV is nearer."""
+        """How much each of several UAVs attends to each vehicle."""
         if self.layout.uavs == 1:
             return None
-        at = list(self.at.ranges)
-        own, rival = (rows[..., at] * self.spread[at] + self.centre[at]).unbind(dim=3)
-        weights = torch.sigmoid(_ATTENTION * (rival - own)) + _OTHERS_WEIGHT
-        return weights / weights.sum(dim=2, keepdim=True)
+        at = list(self.at.nearest)
+        return team.attention(rows[..., at] * self.spread[at] + self.centre[at])
 
     def chosen_by(self, actions: Tensor) -> Tensor | None:
         """The (batch, vehicles) association in these actions, if they have one."""

@@ -8,7 +8,7 @@ import torch
 from stable_baselines3.common.type_aliases import PyTorchObs
 from torch import Tensor, nn
 
-from uavmec_agents.networks import features
+from uavmec_agents.networks import features, team
 from uavmec_gym.envs.layout import Layout
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.scenario import Scenario
@@ -16,8 +16,6 @@ from uavmec_gym.scenario import Scenario
 _VALUE_SCALE = 5.0
 # A feature that hardly varies in one scenario must not explode in another.
 _LEAST_SPREAD = 0.1
-# In the observation's unit of distance: about 25 m in the built-in scenarios.
-_NEAR = 0.2
 _CALIBRATION_SEED = 2**31 + 2000
 
 
@@ -99,7 +97,9 @@ class FleetInputs(nn.Module):
         return self._turned(torch.from_numpy(np.concatenate(seen))).flatten(0, 2)
 
     def _turned(self, observations: Tensor) -> Tensor:
-        views = observations.float().reshape(len(observations) * self.layout.uavs, -1)
+        views = observations.float()
+        if self.layout.uavs > 1:
+            views = team.foreseen(self.layout, views)
         return _in_uav_frame(self.at, views).reshape(
             len(observations), self.layout.uavs, -1, self.at.row
         )
@@ -135,11 +135,6 @@ def _in_uav_frame(at: features.Offsets, observations: Tensor) -> Tensor:
     xs = torch.tensor(at.turned)
     x, y = rows[..., xs], rows[..., xs + 1]
     rows[..., xs], rows[..., xs + 1] = cos * x + sin * y, cos * y - sin * x
-    if at.neighbour:
-        # The way to the nearest UAV counts more as that comes nearer, so avoiding it is linear.
-        way = rows[..., at.neighbour : at.neighbour + 2]
-        length = way.norm(dim=2, keepdim=True) + 1e-6
-        way *= torch.exp(-length / _NEAR) / length
     heading = angle - angle_of(vehicles[..., at.road - at.scene :].sum(dim=1))[:, None, None]
     rows[..., at.heading : at.heading + 2] = torch.cat([heading.cos(), heading.sin()], 2)
     return rows

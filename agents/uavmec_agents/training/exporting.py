@@ -9,7 +9,7 @@ from uavmec_agents.runs.folders import check_sizes
 from uavmec_agents.runs.loading import read_weights
 from uavmec_agents.training.model_state import set_weights
 from uavmec_agents.training.models import build_model
-from uavmec_agents.training.ppo import FactoredPPO
+from uavmec_agents.training.ppo import LAST_SPLIT_STD, FactoredPPO
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.files.atomic import replacing
@@ -39,7 +39,7 @@ def _model_of(run: Run, last: bool) -> BaseAlgorithm:
     model = build_model(settings.model_copy(update=ended), env, None)
     set_weights(model, weights, run.path / (LAST_FILE if last else BEST_FILE))
     if isinstance(model, FactoredPPO):
-        model.keep_splits_quiet()
+        model.keep_splits_quiet(min([LAST_SPLIT_STD, *model.policy.split_log_std.exp().tolist()]))
     return model
 
 

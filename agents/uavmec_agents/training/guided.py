@@ -41,6 +41,9 @@ _EPISODES, _KEPT_ROUNDS = 16, 3
 _MOTION_UPDATES, _MOTION_BATCH, _LESSONS_PER_UPDATE = 16, 600, 6
 _SPLIT_UPDATES, _SPLIT_BATCH = 40, 512
 _MOTION_RATE, _SPLIT_RATE = 1.5e-3, 3e-3
+# A wing that is faster than the vehicles does best in wide curves, and straight flight is a local
+# optimum. So a wing copies plans in this share of the rounds, at the start.
+_LED_SHARE = 0.2
 _MOST_STEERING_ERROR, _CLIMB_WEIGHT = 2.0, 10.0
 # Where a link is at its limit, bits that the CPUs do not take are missed. So the network aims a
 # little high there, and falling short weighs more.
@@ -126,13 +129,13 @@ class Student(nn.Module):
 
 
 class _Descent:
-    """SOAP fits one UAV's splits far more closely than Adam. With several, it starts too slowly."""
+    """SOAP fits far more closely than Adam, but starts too slowly on several UAVs' splits."""
 
-    def __init__(self, weights: list[nn.Parameter], rate: float, uavs: int) -> None:
+    def __init__(self, weights: list[nn.Parameter], rate: float, soap: bool = True) -> None:
         self.weights, self.rate = weights, rate
         self.optimizer = (
             SOAP(weights, rate, (0.95, 0.99), weight_decay=0, precondition_frequency=20)
-            if uavs == 1
+            if soap
             else torch.optim.Adam(weights, rate)
         )
 
@@ -153,15 +156,17 @@ def learn(
     motion = [*policy.motion.parameters(), *student.readers[:2].parameters()]
     split = [*policy.split.parameters(), *student.readers[2:].parameters()]
     split += policy.costs.parameters() if policy.associates else ()
-    steering = _Descent(motion, _MOTION_RATE, policy.layout.uavs)
-    splitting = _Descent(split, _SPLIT_RATE, policy.layout.uavs)
+    steering = _Descent(motion, _MOTION_RATE)
+    splitting = _Descent(split, _SPLIT_RATE, policy.layout.uavs == 1)
     recent: collections.deque[list[tuple[Tensor, Lesson]]] = collections.deque(maxlen=_KEPT_ROUNDS)
     tasks, excess_j = torch.empty(0), []
     for done, some in enumerate(itertools.islice(simulations, rounds), 1):
         recent.append([])
         for simulation in some:
             told = student.constants_of(simulation.scenario)
-            lesson = fly(simulation, policy, student.pilot(simulation), rng)
+            uav = simulation.scenario.uav
+            led = uav.airframe == "fixed" and uav.count == 1 and done <= _LED_SHARE * rounds
+            lesson = fly(simulation, policy, None if led else student.pilot(simulation), rng)
             recent[-1].append((told, lesson))
             excess_j.append(lesson.excess_j)
         fresh = [torch.hstack([c.expand(len(one.tasks), -1), one.tasks]) for c, one in recent[-1]]

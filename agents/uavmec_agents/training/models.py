@@ -63,6 +63,8 @@ def build_model(
         algorithm, policy, own = *plain, "MlpPolicy", {"net_arch": [settings.width] * 2}
     elif isinstance(settings, kinds.OffPolicy):
         own["optimizer_kwargs"] = {"fused": True}
+    elif isinstance(settings, kinds.Ppo):
+        own["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
     model: BaseAlgorithm = algorithm(policy, env, policy_kwargs=own, **arguments)
     if isinstance(model, off_policy.Factored) and isinstance(settings, kinds.OffPolicy):
         model.return_steps = settings.return_steps

@@ -23,6 +23,7 @@ from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym.envs.state import SlotCosts
 
 _MOST_SLOPE = 5.0
+LAST_SPLIT_STD = 0.012
 
 
 def _samples(values: NDArray[Any]) -> Tensor:
@@ -40,18 +41,17 @@ class FactoredPPO(PPO):
     env: Any
     # Common slots would end the splits' exploration before the rare, overloaded ones are learned.
     # The floor falls from the first of these to the second as training goes on.
-    least_split_std = (0.05, 0.012)
+    least_split_std = (0.05, LAST_SPLIT_STD)
 
-    def keep_splits_quiet(self) -> None:
-        """Hold the floor at its last value, or at a lower noise. More would undo the splits."""
-        stds = self.policy.split_log_std.exp().tolist()
-        self.least_split_std = (min([self.least_split_std[1], *stds]),) * 2
+    def keep_splits_quiet(self, std: float) -> None:
+        """For loaded weights: hold the floor at `std`, since its first value would undo them."""
+        self.least_split_std = (std, std)
+        self.policy.split_log_std.data.clamp_(min=math.log(std))
 
     def collect_rollouts(self, *args: Any, **kwargs: Any) -> bool:
         """Play a rollout, and keep the parts of each step's cost."""
         if isinstance(self.env, UavMecVecEnv):
             self.env.cost_log = []
-            self.policy.split_log_std.data.clamp_(min=math.log(self.least_split_std[1]))
         return super().collect_rollouts(*args, **kwargs)
 
     def _against_twins(self, values: NDArray[Any]) -> Tensor:

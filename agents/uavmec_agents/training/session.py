@@ -22,7 +22,7 @@ from uavmec_agents.training.event_log import LOG_FOLDER, EventLog
 from uavmec_agents.training.imitation import imitate
 from uavmec_agents.training.model_state import weights_of
 from uavmec_agents.training.models import build_model, calibrate
-from uavmec_agents.training.ppo import FactoredPPO
+from uavmec_agents.training.ppo import LAST_SPLIT_STD, FactoredPPO
 from uavmec_agents.training.progress_bar import step_bar
 from uavmec_agents.training.stopping import Stopped, StopRequest, catching_signals
 from uavmec_agents.training.transfer import take_over
@@ -46,7 +46,10 @@ def train(
     quiet: bool = False,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Run:
-    """Finish the run in `folder`. On a signal or `should_stop()`, save and raise `Stopped`."""
+    """Finish the run in `folder`. On a signal or `should_stop()`, save and raise `Stopped`.
+
+    Without `threads`, the env takes all cores, which changes no result.
+    """
     if (run := read_run(folder)).finished:
         return run
     with locked(folder), catching_signals() as request:
@@ -54,8 +57,7 @@ def train(
         run = read_run(folder)
         if not run.finished:
             remove_partial_files(folder)
-            threads = threads or run.facts.threads
-            with _using_threads(threads):
+            with _using_threads(threads or run.facts.threads):
                 _Session(run, threads, quiet, request, should_stop).complete()
     return read_run(folder)
 
@@ -81,7 +83,7 @@ class _Session(BaseCallback):
     def __init__(
         self,
         run: Run,
-        threads: int,
+        threads: int | None,
         quiet: bool,
         request: StopRequest,
         should_stop: Callable[[], bool],
@@ -105,8 +107,6 @@ class _Session(BaseCallback):
         )
         seed = int(np.random.SeedSequence(run.seed, spawn_key=(resumes,)).generate_state(1)[0])
         self.model = build_model(settings, env, seed)
-        if run.facts.start is not None and isinstance(self.model, FactoredPPO):
-            self.model.keep_splits_quiet()
         facts = run.facts.model_copy(update={"resumes": resumes})
         self._checkpoints = Checkpoints(run.path, facts, self.model, settings.steps)
         self._held_out = Simulation(
@@ -135,6 +135,8 @@ class _Session(BaseCallback):
                 if run.facts.start is not None:
                     take_over(model, run.path / START_FILE)
                 self._imitate()
+            if run.facts.start is not None and isinstance(model, FactoredPPO):
+                model.keep_splits_quiet(LAST_SPLIT_STD)
             self._request.patient = True
             self._learn()
         title = f"{run.algo} on {run.scenario.name}, seed {run.seed}"

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from uavmec_agents.networks.features import offsets_of, width_of
+from uavmec_agents.networks.features import offsets_of, row_features, width_of
 from uavmec_agents.networks.parts import FleetInputs
 from uavmec_agents.runs.loading import acting_weights
 from uavmec_agents.runs.tensor_files import Arrays, read_arrays
@@ -52,7 +52,7 @@ def _carry(theirs: Arrays, old: Layout, weights: Arrays, prefix: str, new: Layou
 def _names(key: str, layout: Layout, width: int) -> tuple[int | None, list[str]]:
     """The axis of a weight that depends on the layout, and what each place along it stands for."""
     scene = [f"scene {name}" for name in layout.scene_features]
-    row = [*scene, *layout.vehicle_features]
+    row = [*scene, *row_features(layout)]
     if key in ("centre", "spread"):
         return 0, row
     if key.endswith("encoder.0.weight"):
