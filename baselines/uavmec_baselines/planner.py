@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 import time
 from collections.abc import Iterable, Sequence
@@ -110,7 +111,7 @@ def swerving_plan_mps(scenario: Scenario, episode: Episode) -> FloatArray:
     """(slots, 3): a rough plan for one UAV, from the guess that swerves right and then left."""
     system, slots, stage = system_of(scenario), scenario.time.slots, _STAGES[0]
     outlook = _outlook(scenario, episode, episode.uav_velocities_mps, stage.samples)
-    _, _, guess_mps, *_ = guesses(system, outlook, slots)
+    _, _, guess_mps = itertools.islice(guesses(system, outlook, slots), 3)
     knots = _spread(slots - 1, stage.knots)
     return improve(system, outlook, knots, guess_mps, stage.evaluations).velocity_mps
 

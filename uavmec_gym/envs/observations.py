@@ -19,7 +19,7 @@ from uavmec_gym.types import FloatArray, Record, Records
 BOUND = 5.0
 
 # Distances are in units of what the UAV covers at top speed in this share of the horizon.
-_UNIT_SHARE = 0.2
+UNIT_SHARE = 0.2
 _LOW_POWER_SHARE = 0.01
 _SKY_UNIT_RAD = math.radians(30)
 
@@ -51,7 +51,7 @@ def _observe(
     uav, flight, first = system.uavs[u], flights[u], services[0]
     relay = first.link[RELAY]
     top_mps, uav_m, uav_mps = uav.max_speed_mps, load(flight.position_m), load(flight.velocity_mps)
-    unit_m = _UNIT_SHARE * top_mps * slots * uav.slot_s
+    unit_m = UNIT_SHARE * top_mps * slots * uav.slot_s
     at = _put(out, 1, uav_mps[0] / top_mps)
     at = _put(out, at, uav_mps[1] / top_mps)
     at = _put(out, at, uav_mps[2] / max(uav.max_climb_mps, 1e-9))

@@ -25,7 +25,7 @@ class Offsets(NamedTuple):
     # A split depends on links and tasks alone, which end the scene's block and the vehicle's.
     scene_links: int
     vehicle_links: int
-    # The rest is for several UAVs, and is 0 with one.
+    # The rest is for several UAVs, and is 0 or empty with one.
     served: int  # whether this UAV served the vehicle last
     nearest: tuple[int, ...]  # whether it is the vehicle's nearest UAV, at each of `LEADS`
 
@@ -48,10 +48,13 @@ def offsets_of(layout: Layout) -> Offsets:
     )
     heading, grsu, relay = map(names.index, ("velocity_x", "grsu_x", "relay_snr_1"))
     turned: tuple[int, ...] = (grsu, x, velocity, road)
-    served, ahead = 0, range(scene, x, 4)
+    ahead, nearest = (
+        tuple(place for place, name in enumerate(names) if name.startswith(f"{kind}_at_"))
+        for kind in ("x", "nearest")
+    )
+    served = 0
     if layout.uavs > 1:
         served, turned = names.index("served"), (*turned, names.index("neighbour_x"), *ahead)
-    nearest = tuple(place + 3 for place in ahead)
     return Offsets(scene, len(names), heading, road, turned, relay, links, served, nearest)
 
 

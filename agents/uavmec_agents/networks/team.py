@@ -8,10 +8,11 @@ from torch import Tensor
 
 from uavmec_agents.networks.features import LEADS
 from uavmec_gym.envs.layout import Layout
+from uavmec_gym.envs.observations import UNIT_SHARE
 
 # Lengths are in the observation's unit, 120 m in the built-in scenarios. Times are in what it
 # takes to fly that far at top speed.
-_EPISODE = 5.0
+_EPISODE = 1 / UNIT_SHARE
 _CLEARANCE, _SOON = 0.13, 0.15
 # About the least range, which is the altitude.
 _LEAST_RANGE = 0.15

@@ -84,7 +84,8 @@ def fly(
         cost_j += batch.ledgers["cost_j"].mean()
     seen, gains, actions = map(np.concatenate, zip(*log, strict=True))
     rows, excess_j = policy.rows(torch.tensor(seen)), cost_j - flight_floor_j(scenario)
-    motions = _better_motions(simulation, actions.reshape(-1, *shape), excess_j, not steer)
+    slopes_j = _slopes_j(simulation) if steer else np.zeros((scenario.time.slots, *shape[:2], 4))
+    motions = _better_motions(simulation, actions.reshape(-1, *shape), slopes_j, excess_j)
     top = float(uav["max_change_mps"] / uav["max_speed_mps"] / STEER_SCALE)
     tasks = _labelled_tasks(simulation, policy, rows, gains, rng)
     return Lesson(rows, torch.tensor(motions).float().flatten(0, 1), top, tasks, excess_j)
@@ -104,24 +105,30 @@ def _leader(simulation: Simulation) -> Steer:
     return steer
 
 
+def _slopes_j(simulation: Simulation) -> FloatArray:
+    """(slots, envs, UAVs, 4): the cost's gradient by the velocity that each action leads to."""
+    flights = simulation.batch.flights.swapaxes(0, 1)
+    slopes_j = np.zeros((*flights.shape, 4))
+    for env, episode in enumerate(simulation.episodes):
+        assert episode is not None
+        flown_mps = flights["velocity_mps"][:, env]
+        own_j = velocity_slopes_j(simulation.scenario, episode, flown_mps, _BLEND_RAD)
+        slopes_j[:-1, env] = own_j[1:]
+    return slopes_j
+
+
 def _better_motions(
-    simulation: Simulation, actions: FloatArray, excess_j: float, led: bool
+    simulation: Simulation, actions: FloatArray, slopes_j: FloatArray, excess_j: float
 ) -> FloatArray:
     """(slots, envs, UAVs, 3), as the network puts them out."""
     flights, uav = simulation.batch.flights.swapaxes(0, 1), simulation.system.uav
-    slopes_j = np.zeros((*flights.shape, 4))
-    for env, episode in enumerate([] if led else simulation.episodes):
-        assert episode is not None
-        flown_mps = flights["velocity_mps"][:, env]
-        slopes_j[:-1, env] = velocity_slopes_j(simulation.scenario, episode, flown_mps, _BLEND_RAD)[
-            1:
-        ]
     level = plane(flights["velocity_mps"]) / uav["max_speed_mps"]
     own = np.exp(-1j * np.angle(level))
-    lasting_j = _lasting(plane(slopes_j), _PERSISTENCE) * own
     if simulation.scenario.uav.airframe == "fixed":
         own_j = plane(slopes_j) * own
         lasting_j = _lasting(own_j.real, _PERSISTENCE) + 1j * _lasting(own_j.imag, _WING_HEADING)
+    else:
+        lasting_j = _lasting(plane(slopes_j), _PERSISTENCE) * own
     wanted = (plane(actions) - level) / STEER_SCALE * own
     wanted -= _STEP * lasting_j / (excess_j + 1) ** _STEP_POWER / math.sqrt(actions.shape[2])
     # Climbing and sinking both cost energy, so the climb rests at 0 until height is worth more.

@@ -64,6 +64,7 @@ def build_model(
     elif isinstance(settings, kinds.OffPolicy):
         own["optimizer_kwargs"] = {"fused": True}
     elif isinstance(settings, kinds.Ppo):
+        # SB3 sets this eps only if it is given no other option.
         own["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
     model: BaseAlgorithm = algorithm(policy, env, policy_kwargs=own, **arguments)
     if isinstance(model, off_policy.Factored) and isinstance(settings, kinds.OffPolicy):
