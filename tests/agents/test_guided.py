@@ -55,8 +55,8 @@ def test_the_slopes_are_those_of_the_exact_cost(name):
 def test_a_few_rounds_bring_the_splits_near_the_oracles(name, tmp_path):
     file = tmp_path / "short.toml"
     file.write_text(f'extends = "{name}"\ntime.slots = 10\n')
-    guided.write_run(str(file), tmp_path / "run", 4, 0)
-    assert play(load_policy(tmp_path / "run"), file, range(3)).split_gap < 0.2
+    guided.write_run(str(file), tmp_path / "run", 8, 0)
+    assert play(load_policy(tmp_path / "run"), file, range(3)).split_gap < 0.1
 
 
 def test_the_generalist_is_written_as_a_run_that_plays_any_fleet(tmp_path):

@@ -15,9 +15,10 @@ from uavmec_gym.physics.compiled import allocating_kernel
 from uavmec_gym.solver.assignment import assign, copy_indices, descend, next_counts, total_j
 from uavmec_gym.types import FloatArray, Indices
 
-# Where each piece begins. A load of 1 is an even share of the vehicles.
-_KNOTS = torch.tensor([0.0, 0.5, 1.0, 1.5, 2.0])
-_LENGTHS = torch.tensor([0.5, 0.5, 0.5, 0.5, torch.inf])
+# Where each piece begins. A load of 1 is an even share of the vehicles. One more vehicle can make
+# the cost leap, so a piece should be no longer than one vehicle's load.
+_KNOTS = torch.arange(13) / 6
+_LENGTHS = _KNOTS.diff(append=torch.tensor([torch.inf]))
 _BELOW_EVEN = _LENGTHS.where(_KNOTS < 1, 0.0)
 _SLOPE_UNIT = 3.0
 OUTPUTS = len(_KNOTS) + 1

@@ -129,14 +129,12 @@ class Student(nn.Module):
 
 
 class _Descent:
-    """SOAP fits far more closely than Adam, but starts too slowly on several UAVs' splits."""
+    """SOAP starts more slowly than Adam, but fits far more closely."""
 
-    def __init__(self, weights: list[nn.Parameter], rate: float, soap: bool = True) -> None:
+    def __init__(self, weights: list[nn.Parameter], rate: float) -> None:
         self.weights, self.rate = weights, rate
-        self.optimizer = (
-            SOAP(weights, rate, (0.95, 0.99), weight_decay=0, precondition_frequency=20)
-            if soap
-            else torch.optim.Adam(weights, rate)
+        self.optimizer = SOAP(
+            weights, rate, (0.95, 0.99), weight_decay=0, precondition_frequency=20
         )
 
     def step(self, loss: Tensor, progress: float) -> None:
@@ -156,8 +154,7 @@ def learn(
     motion = [*policy.motion.parameters(), *student.readers[:2].parameters()]
     split = [*policy.split.parameters(), *student.readers[2:].parameters()]
     split += policy.costs.parameters() if policy.associates else ()
-    steering = _Descent(motion, _MOTION_RATE)
-    splitting = _Descent(split, _SPLIT_RATE, policy.layout.uavs == 1)
+    steering, splitting = _Descent(motion, _MOTION_RATE), _Descent(split, _SPLIT_RATE)
     recent: collections.deque[list[tuple[Tensor, Lesson]]] = collections.deque(maxlen=_KEPT_ROUNDS)
     tasks, excess_j = torch.empty(0), []
     for done, some in enumerate(itertools.islice(simulations, rounds), 1):

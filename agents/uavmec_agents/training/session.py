@@ -48,7 +48,7 @@ def train(
 ) -> Run:
     """Finish the run in `folder`. On a signal or `should_stop()`, save and raise `Stopped`.
 
-    Without `threads`, the env takes all cores, which changes no result.
+    If the run never named its threads, the env takes all cores, which changes no result.
     """
     if (run := read_run(folder)).finished:
         return run
@@ -57,7 +57,8 @@ def train(
         run = read_run(folder)
         if not run.finished:
             remove_partial_files(folder)
-            with _using_threads(threads or run.facts.threads):
+            threads = threads or (run.facts.threads if run.facts.threads > 1 else None)
+            with _using_threads(threads or 1):
                 _Session(run, threads, quiet, request, should_stop).complete()
     return read_run(folder)
 
