@@ -11,12 +11,18 @@ from uavmec_agents import load_policy
 from uavmec_agents.runs import GENERALIST
 from uavmec_agents.runs.family import draw_scenario
 from uavmec_baselines import make_baseline
+from uavmec_gym import Scenario
 from uavmec_gym.evaluation import play
 from uavmec_gym.physics.system import flight_floor_j
 from uavmec_gym.traffic.seeds import TEST_SEEDS
 
 # Training draws its scenarios from other streams.
 TEST_STREAM = 2**33
+
+
+def unseen_scenario(number: int) -> Scenario:
+    """One of the family's test scenarios."""
+    return draw_scenario(np.random.default_rng([number, TEST_STREAM]))
 
 
 def main() -> None:
@@ -27,8 +33,7 @@ def main() -> None:
     parser.add_argument("--run", default=GENERALIST, help="a folder with other weights")
     options = parser.parse_args()
     seeds, rows = TEST_SEEDS[: options.episodes], []
-    for number in range(options.scenarios):
-        scenario = draw_scenario(np.random.default_rng([number, TEST_STREAM]))
+    for scenario in map(unseen_scenario, range(options.scenarios)):
         agent = play(load_policy(options.run, scenario), scenario, seeds)
         planner_j, mpc_j, straight_j = (
             play(make_baseline(name, scenario), scenario, seeds).cost_j

@@ -30,7 +30,7 @@ PLAN: dict[str, tuple[int, dict[str, int]]] = {
     "banking": (20, {"ppo": 1}),
     "realtime": (10, {}),
     "backlog": (12, {"ppo": 1}),
-    "swarm": (20, {}),
+    "swarm": (20, {"ppo": 1}),
 }
 HEAD = """# Scores
 
