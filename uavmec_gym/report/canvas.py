@@ -33,7 +33,8 @@ LOG_RATIO = 5
 
 _LEGEND_ROW_IN, _LEGEND_KEY_IN, _LEGEND_LETTERS = 0.145, 0.41, 30
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
-_MARKERS = "os^vDP<>hpd"
+# A small pentagon or hexagon would look like the circle.
+_MARKERS = "os^vDP<>Xd"
 # These policies have the same look in every figure, so that a paper's figures agree.
 _OWN_LOOKS = {"mpc": 1, "oracle": 2, "best-speed": 3, "pretrained": 4}
 
