@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: train test benchmark
+.PHONY: train test lint kernels benchmark
 
 # ARGS go to train.py, as in: make train ARGS="--scenario urban"
 train: .venv/installed
@@ -13,13 +13,18 @@ train: .venv/installed
 # Kernels check no array bounds, except here.
 test: export NUMBA_BOUNDSCHECK = 1
 test: .venv/installed-dev
+	$(MAKE) -j2 lint kernels
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
 # Compile the kernels once here, or each test worker would.
+kernels: .venv/installed-dev
 	$(BIN)/python tests/warm_up.py
-	$(BIN)/pytest -n 2
 
 # A venv of its own, since mobile-env needs pygame, whose files are also pygame-ce's.
 benchmark:

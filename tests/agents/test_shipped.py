@@ -10,7 +10,7 @@ from uavmec_gym import Tracks, load_scenario
 from uavmec_gym.evaluation import metrics, play
 from uavmec_gym.traffic.roads import highway
 
-SEEDS = range(40)
+SEEDS = range(20)
 
 
 @pytest.mark.parametrize("name", ["highway", "urban", "remote", "dense", "realtime", "binary"])
@@ -55,9 +55,7 @@ def test_the_highway_agent_does_as_well_on_a_road_in_any_direction(heading_rad):
 def test_an_agent_for_the_wider_model_beats_a_heuristic_with_oracle_splits(name, rival):
     scenario = load_scenario(name)
     assert read_run(pretrained_run(name)).scenario == scenario
-    policies, seeds = (
-        (pretrained(name), make_baseline(rival, name)),
-        SEEDS[: 2 if name == "swarm" else 20],
-    )
+    policies = pretrained(name), make_baseline(rival, name)
+    seeds = SEEDS[:2] if name == "swarm" else SEEDS
     agent_j, rival_j = (play(policy, scenario, seeds).cost_j for policy in policies)
     assert agent_j < rival_j

@@ -71,7 +71,7 @@ def test_non_optimized_sends_equal_shares_at_full_power():
     np.testing.assert_allclose(view.last_allocation["power_w"], 10**3.5 / 1000, rtol=1e-9)
 
 
-def test_tuned_constants_beat_their_neighbours_on_validation_episodes():
+def test_tuned_constants_beat_their_neighbours_on_validation_episodes(full_tuning):
     scenario, seeds = load_scenario("highway", {"time.slots": 20}), VALIDATION_SEEDS[:60]
 
     def cost_j(policy):
@@ -102,7 +102,7 @@ def test_mpc_acts_the_same_until_two_futures_part(monkeypatch):
     assert not np.allclose(after[fork:, :3], before[fork:, :3])
 
 
-def test_mpc_beats_the_best_constant_velocity():
+def test_mpc_beats_the_best_constant_velocity(full_tuning):
     scenario = load_scenario("urban", {"time.slots": 50})
     mpc, straight = (play(name, scenario, range(4))[0] for name in ("mpc", "best-speed"))
     assert mpc["cost_j"] < straight["cost_j"]

@@ -106,7 +106,7 @@ def exhaustive_cost_j(scenario, episode, grid_mps, reach):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
-def test_the_planner_is_within_one_percent_of_an_exhaustive_search(seed):
+def test_the_planner_is_within_one_percent_of_an_exhaustive_search(seed, full_tuning):
     overrides = {
         "time.slots": 6,
         "time.slot_s": 3,
