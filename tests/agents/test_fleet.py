@@ -9,7 +9,9 @@ from uavmec_agents.networks.actor import FleetActor
 from uavmec_agents.networks.torch_actor import TorchActor
 from uavmec_agents.training.imitation import imitate
 from uavmec_agents.training.models import build_model
+from uavmec_agents.training.ppo import _Samples
 from uavmec_agents.training.queue_credit import serving_slopes_j
+from uavmec_agents.training.session import _using_threads
 from uavmec_agents.training.validation import validate
 from uavmec_agents.training.vec_env import UavMecVecEnv
 from uavmec_gym import UavMecError, load_scenario
@@ -88,10 +90,35 @@ def test_each_part_has_the_probability_ratio_of_its_own_gaussian():
     policy, seen = model.policy, torch.tensor(model.env.reset())
     with torch.no_grad():
         actions, _, joint = policy(seen)
-        parts = model._log_probs(seen, policy.rows(seen), actions)
+        some = _Samples(seen, policy.rows(seen), actions)
+        motions = model._motion_log_probs(model._motion_noise(some))
+        parts = torch.cat([motions, model._split_log_probs(model._split_noise(some))], dim=1)
     constant = actions.shape[1] * np.log(2 * np.pi) / 2
     assert parts.shape == (32, 4)
     np.testing.assert_allclose(parts.sum(dim=1) - constant, joint, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["highway", "backlog", "swarm"])
+def test_the_parts_learn_the_same_side_by_side_as_in_turn(name):
+    def learned(threads):
+        model = fresh_model(load_scenario(name, {"time.slots": 5}), n_steps=5, batch_size=80)
+        model.env.simulation.threads = threads
+        return weights(model.learn(320))
+
+    with _using_threads(1):
+        np.testing.assert_equal(learned(2), learned(1))
+
+
+def test_twins_explore_in_pairs_with_opposite_noise_and_only_in_training():
+    model = fresh_model(load_scenario("highway", {"time.slots": 5}), n_steps=5, learning_rate=1e-30)
+    buffer = model.learn(160).rollout_buffer
+    seen, actions = torch.tensor(buffer.observations[3]), buffer.actions[3]
+    with torch.no_grad():
+        means, later = (model.policy(seen, fixed)[0].numpy() for fixed in (True, False))
+    noise = actions - means
+    np.testing.assert_allclose(noise[::2], -noise[1::2], atol=1e-6)
+    assert np.abs(noise[::4] - noise[2::4]).mean() > 0.05
+    assert np.abs((later - means)[::2] + (later - means)[1::2]).mean() > 0.05
 
 
 def test_factored_ppo_learns_both_motion_and_splits():

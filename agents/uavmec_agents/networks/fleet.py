@@ -30,6 +30,9 @@ _FIRST_CLIMB = 0.6
 class FleetPolicy(ActorCriticPolicy, FleetInputs):
     """Actor and critic whose weights do not depend on the number of vehicles."""
 
+    # While set, each odd row of a batch explores with the opposite noise of the row before it.
+    mirrored = False
+
     def __init__(
         self,
         *args: Any,
@@ -116,15 +119,19 @@ class FleetPolicy(ActorCriticPolicy, FleetInputs):
         level = velocity + features.STEER_SCALE * change
         return torch.cat([level, features.CLIMB_SCALE * climb[..., None]], dim=2)
 
+    def splits(self, rows: Tensor, chosen: Tensor | None) -> Tensor:
+        """The mean splits, (batch, vehicles, per vehicle)."""
+        if not self.layout.vehicle_actions:
+            return rows[:, 0, :, :0]
+        splits: Tensor = self.split(self.split_inputs(rows, chosen))
+        return splits
+
     def means(
         self, observations: PyTorchObs, rows: Tensor, chosen: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
-        """The mean motions and the mean splits, (batch, vehicles, per vehicle)."""
+        """The mean motions and the mean splits."""
         assert isinstance(observations, Tensor)
-        splits = rows[:, 0, :, :0]
-        if self.layout.vehicle_actions:
-            splits = self.split(self.split_inputs(rows, chosen))
-        return self.motions(observations, rows), splits
+        return self.motions(observations, rows), self.splits(rows, chosen)
 
     def values(self, rows: Tensor) -> Tensor:
         """(batch, 1): the return that is still to come."""
@@ -152,6 +159,9 @@ class FleetPolicy(ActorCriticPolicy, FleetInputs):
         chosen = self._associate(rows, deterministic)
         distribution = self._distribution(obs, rows, chosen)
         actions = distribution.get_actions(deterministic=deterministic)
+        if self.mirrored:
+            means = distribution.mode()
+            actions[1::2] = means[1::2] - (actions - means)[::2]
         log_probs = distribution.log_prob(actions)
         if chosen is not None:
             claims = 2 * nn.functional.one_hot(chosen, self.layout.uavs).flatten(1) - 1
