@@ -16,13 +16,12 @@ def contents(folder):
     return {file: file.read_bytes() for file in Path(folder).rglob("*") if file.is_file()}
 
 
-def test_training_ends_with_its_gaps_and_a_command_that_repeats_it(uavmec, tiny_flags):
-    status, out, _ = uavmec(
-        "train", *tiny_flags("ppo"), "--set", "name=../$\\frac$ <b>", "--seed=4"
-    )
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_training_ends_with_its_gaps_and_a_command_that_repeats_it(algo, uavmec, tiny_flags):
+    status, out, _ = uavmec("train", *tiny_flags(algo), "--set", "name=../$\\frac$ <b>", "--seed=4")
     [folder] = Path("runs").iterdir()
     run = read_run(folder)
-    assert (status, folder.name) == (0, "ppo-frac---b-seed4")
+    assert (status, folder.name) == (0, f"{algo}-frac---b-seed4")
     assert out.endswith(f"uavmec evaluate {folder}\n")
     assert Image.open(folder / "curve.png").width > 600
     assert {"torch", "stable-baselines3", "uavmec-gym"} <= run.facts.versions.keys()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from uavmec_agents import load_policy
 from uavmec_agents.runs import Run
 from uavmec_baselines import make_baseline
+from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.envs.threads import usable_cores
 from uavmec_gym.evaluation.metrics import defined, excess_gap
 from uavmec_gym.evaluation.playing import play
@@ -24,7 +25,9 @@ def affordable_episodes(run: Run) -> int:
 
 def validation_gap(run: Run, episodes: int, advance: Callable[[int], object]) -> float | None:
     """The excess gap on the first `episodes`. `advance` is told how many more are planned."""
-    scenario, seeds, cores = run.scenario, VALIDATION_SEEDS[:episodes], usable_cores()
+    # The mode may add a rule, such as whole tasks, that the planner must keep too.
+    scenario = Simulation(run.scenario, run.control).scenario
+    seeds, cores = VALIDATION_SEEDS[:episodes], usable_cores()
     agent_j = play(load_policy(run.path), scenario, seeds).cost_j
     planner, planner_j = make_baseline("planner", scenario), 0.0
     # The planner is silent until it has planned all that it is given, so it gets one for each core.
