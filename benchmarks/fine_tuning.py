@@ -18,9 +18,9 @@ from uavmec_gym.experiments.orders import Order
 from uavmec_gym.scenario import Scenario, scenario_toml
 from uavmec_gym.traffic.seeds import TEST_SEEDS
 
-# About a minute's work for a 2 GHz core, by where training starts. A step's work grows with the
+# About a minute's work for a 2.4 GHz core, by where training starts. A step's work grows with the
 # links, and a new network is narrower than the generalist's.
-STEPS_TIMES_LINKS = {"pretrained": 8.5e5, None: 12e5}
+STEPS_TIMES_LINKS = {"pretrained": 15e5, None: 19e5}
 
 
 def trained(scenario: Scenario, start: str | None, episodes: int) -> tuple[float, float]:
