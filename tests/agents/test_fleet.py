@@ -121,6 +121,25 @@ def test_twins_explore_in_pairs_with_opposite_noise_and_only_in_training():
     assert np.abs((later - means)[::2] + (later - means)[1::2]).mean() > 0.05
 
 
+@pytest.mark.parametrize(("split_gap", "share"), [(0.01, 0.05), (0.3, 0.3), (5, 1)])
+def test_loaded_splits_take_shorter_steps_the_nearer_they_are_to_the_oracle(split_gap, share):
+    scenario = load_scenario("highway", {"time.slots": 5})
+    model = fresh_model(scenario, n_steps=5, n_epochs=1, final_learning_rate_share=1.0)
+    model.keep_splits_quiet(0.01)
+    real = model.env.simulation.slot_costs
+
+    def with_that_gap():
+        costs = real()
+        return costs._replace(regret_j=split_gap * costs.seated_j.mean() * shape / shape.mean())
+
+    shape, model.env.simulation.slot_costs = np.arange(96.0).reshape(32, 3), with_that_gap
+    before = {name: array.copy() for name, array in weights(model).items()}
+    after = weights(model.learn(160))
+    # Adam's first step moves a weight by the learning rate.
+    for name, rate in (("split.4.bias", share * 2e-3), ("motion.head.2.bias", 2e-3)):
+        assert np.abs(after[name] - before[name]).max() == pytest.approx(rate, rel=0.02)
+
+
 def test_factored_ppo_learns_both_motion_and_splits():
     scenario = load_scenario("highway", {"time.slots": 25})
     model = fresh_model(scenario, n_steps=25, batch_size=200, learning_rate=3e-3)

@@ -17,8 +17,9 @@ from uavmec_gym.scenario.loading import parse_overrides, parse_value
 from uavmec_gym.shell import shell_line
 from uavmec_gym.tasks import control_for, find_task
 
-# A run that starts from trained weights has this share of the usual learning rate.
-_FINE_TUNING_SHARE = 0.25
+# A run that starts from trained weights has this share of the usual learning rate. PPO can take
+# more, since it shortens the steps of its splits.
+_FINE_TUNING_SHARE, _PPO_SHARE = 0.25, 0.5
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ class Order:
         control = self.control or (find_task(self.source) or run).control
         usual = load_hyperparameters(algo, uavs=scenario.uav.count)
         kept = {"width": run.hyperparameters.width}
-        tuned: dict[str, Any] = kept | {"learning_rate": _FINE_TUNING_SHARE * usual.learning_rate}
+        share = _PPO_SHARE if algo == "ppo" else _FINE_TUNING_SHARE
+        tuned: dict[str, Any] = kept | {"learning_rate": share * usual.learning_rate}
         if hasattr(usual, "network"):
             tuned["network"] = "fleet" if run.hyperparameters.fleet else "mlp"
         settings = load_hyperparameters(algo, tuned | dict(self.hyper), scenario.uav.count)

@@ -29,6 +29,9 @@ from uavmec_gym.envs.threads import map_threads
 
 _MOST_SLOPE = 5.0
 LAST_SPLIT_STD = 0.012
+# Steps that suit the path would undo a split that is nearly exact. So with loaded weights, the
+# splits take a share of each step that equals their split gap, but at least this.
+_LEAST_STEP_SHARE = 0.05
 
 
 class _Samples(NamedTuple):
@@ -64,10 +67,11 @@ class FactoredPPO(PPO):
     # Common slots would end the splits' exploration before the rare, overloaded ones are learned.
     # The floor falls from the first of these to the second as training goes on.
     least_split_std = (0.05, LAST_SPLIT_STD)
+    least_step_share = _step_share = 1.0
 
     def keep_splits_quiet(self, std: float) -> None:
-        """For loaded weights: hold the floor at `std`, since its first value would undo them."""
-        self.least_split_std = (std, std)
+        """For loaded weights: hold the noise's floor at `std`, and take shorter steps."""
+        self.least_split_std, self.least_step_share = (std, std), _LEAST_STEP_SHARE
         self.policy.split_log_std.data.clamp_(min=math.log(std))
 
     def collect_rollouts(self, *args: Any, **kwargs: Any) -> bool:
@@ -188,10 +192,21 @@ class FactoredPPO(PPO):
         return change.detach()
 
     @torch.no_grad()
+    def _step(self) -> None:
+        """The optimiser's step. SB3 has one rate for all weights, so the splits' is cut after."""
+        slowed = self._step_share < 1 and self.policy.layout.vehicle_actions
+        before = [(own, own.clone()) for own in self.policy.split.parameters()] if slowed else []
+        self.policy.optimizer.step()
+        for weights, old in before:
+            weights.lerp_(old, 1 - self._step_share)
+
+    @torch.no_grad()
     def _rollout(self) -> tuple[_Samples, _Targets]:
         """The last rollout, and what the update needs to know of it."""
         buffer = self.rollout_buffer
         costs = SlotCosts(*map(np.stack, zip(*self.env.cost_log, strict=True)))
+        split_gap = costs.regret_j.sum() / (costs.seated_j.sum() + 1e-30)
+        self._step_share = float(np.clip(split_gap, self.least_step_share, 1))
         seen = _samples(buffer.observations)
         every = _Samples(seen, self.policy.rows(seen), _samples(buffer.actions))
         jobs = self._motion_noise, self._split_noise
@@ -220,7 +235,7 @@ class FactoredPPO(PPO):
                 aims = _Targets._make(part.index_select(0, chosen) for part in targets)
                 policy.optimizer.zero_grad()
                 changes = self._side_by_side((self._other_slopes, self._motion_slopes), some, aims)
-                policy.optimizer.step()
+                self._step()
                 policy.split_log_std.data.clamp_(min=least_log_std)
             change = torch.cat(changes, dim=1)
             divergence = (change.expm1() - change).mean(0).max().item()
