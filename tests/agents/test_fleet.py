@@ -121,6 +121,18 @@ def test_twins_explore_in_pairs_with_opposite_noise_and_only_in_training():
     assert np.abs((later - means)[::2] + (later - means)[1::2]).mean() > 0.05
 
 
+def test_a_callback_can_predict_for_an_odd_number_of_envs_during_a_rollout():
+    model = fresh_model(load_scenario("highway", {"time.slots": 5}), n_steps=5)
+    seen, shapes = model.env.reset()[:5], []
+
+    def predict(*_):
+        shapes.append(model.predict(seen, deterministic=True)[0].shape)
+        return True
+
+    model.learn(160, predict)
+    assert shapes == [(5, 9)] * 5
+
+
 @pytest.mark.parametrize(("split_gap", "share"), [(0.01, 0.05), (0.3, 0.3), (5, 1)])
 def test_loaded_splits_take_shorter_steps_the_nearer_they_are_to_the_oracle(split_gap, share):
     scenario = load_scenario("highway", {"time.slots": 5})

@@ -30,7 +30,7 @@ _FIRST_CLIMB = 0.6
 class FleetPolicy(ActorCriticPolicy, FleetInputs):
     """Actor and critic whose weights do not depend on the number of vehicles."""
 
-    # While set, each odd row of a batch explores with the opposite noise of the row before it.
+    # While set, `forward` gives each odd row of a batch the opposite noise of the row before it.
     mirrored = False
 
     def __init__(
@@ -155,11 +155,13 @@ class FleetPolicy(ActorCriticPolicy, FleetInputs):
             outputs.detach(), last, association.EXPLORATION * (not deterministic)
         )
 
-    def _act(self, obs: PyTorchObs, rows: Tensor, deterministic: bool) -> tuple[Tensor, Tensor]:
+    def _act(
+        self, obs: PyTorchObs, rows: Tensor, deterministic: bool, mirrored: bool = False
+    ) -> tuple[Tensor, Tensor]:
         chosen = self._associate(rows, deterministic)
         distribution = self._distribution(obs, rows, chosen)
         actions = distribution.get_actions(deterministic=deterministic)
-        if self.mirrored:
+        if mirrored:
             means = distribution.mode()
             actions[1::2] = means[1::2] - (actions - means)[::2]
         log_probs = distribution.log_prob(actions)
@@ -183,7 +185,7 @@ class FleetPolicy(ActorCriticPolicy, FleetInputs):
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values and the actions' log-probabilities."""
         rows = self.rows(obs)
-        actions, log_probs = self._act(obs, rows, deterministic)
+        actions, log_probs = self._act(obs, rows, deterministic, self.mirrored)
         return actions, self.values(rows), log_probs
 
     def evaluate_actions(
