@@ -67,7 +67,7 @@ class FactoredPPO(PPO):
     # Common slots would end the splits' exploration before the rare, overloaded ones are learned.
     # The floor falls from the first of these to the second as training goes on.
     least_split_std = (0.05, LAST_SPLIT_STD)
-    least_step_share = _step_share = 1.0
+    least_step_share = 1.0
 
     def keep_splits_quiet(self, std: float) -> None:
         """For loaded weights: hold the noise's floor at `std`, and take shorter steps."""
@@ -143,7 +143,7 @@ class FactoredPPO(PPO):
             return torch.cat([each[..., :-1].sum(dim=2), each[..., -1]], dim=1)
         return each.sum(dim=2)
 
-    def _descend(self, loss: Tensor, *networks: str) -> None:
+    def _find_slopes(self, loss: Tensor, *networks: str) -> None:
         """Find the slopes, and clip those of each network."""
         loss.backward()  # type: ignore[no-untyped-call]
         for name in networks:
@@ -174,7 +174,7 @@ class FactoredPPO(PPO):
         """Find the motion network's slopes. Returns the change of its log-probabilities."""
         change = self._motion_log_probs(self._motion_noise(some)) - targets.motion_log_probs
         loss = self._clipped_loss(change, targets.motion_advantages, self.policy.motion_log_std)
-        self._descend(loss, "motion")
+        self._find_slopes(loss, "motion")
         return change.detach()
 
     def _other_slopes(self, some: _Samples, targets: _Targets) -> Tensor:
@@ -188,25 +188,22 @@ class FactoredPPO(PPO):
         if (seats := policy.chosen_by(some.actions)) is not None:
             log_costs = policy.log_costs(policy.split_inputs(some.rows, seats))
             loss += huber_loss(log_costs, targets.log_costs)
-        self._descend(loss + self.vf_coef * value_loss, "split", "critic", "costs")
+        self._find_slopes(loss + self.vf_coef * value_loss, "split", "critic", "costs")
         return change.detach()
 
     @torch.no_grad()
-    def _step(self) -> None:
+    def _step(self, split_share: float) -> None:
         """The optimiser's step. SB3 has one rate for all weights, so the splits' is cut after."""
-        slowed = self._step_share < 1 and self.policy.layout.vehicle_actions
+        slowed = split_share < 1 and self.policy.layout.vehicle_actions
         before = [(own, own.clone()) for own in self.policy.split.parameters()] if slowed else []
         self.policy.optimizer.step()
         for weights, old in before:
-            weights.lerp_(old, 1 - self._step_share)
+            weights.lerp_(old, 1 - split_share)
 
     @torch.no_grad()
-    def _rollout(self) -> tuple[_Samples, _Targets]:
+    def _rollout(self, costs: SlotCosts) -> tuple[_Samples, _Targets]:
         """The last rollout, and what the update needs to know of it."""
         buffer = self.rollout_buffer
-        costs = SlotCosts(*map(np.stack, zip(*self.env.cost_log, strict=True)))
-        split_gap = costs.regret_j.sum() / (costs.seated_j.sum() + 1e-30)
-        self._step_share = float(np.clip(split_gap, self.least_step_share, 1))
         seen = _samples(buffer.observations)
         every = _Samples(seen, self.policy.rows(seen), _samples(buffer.actions))
         jobs = self._motion_noise, self._split_noise
@@ -224,7 +221,11 @@ class FactoredPPO(PPO):
         if not isinstance(self.env, UavMecVecEnv):
             super().train()
             return
-        policy, (every, targets) = self.policy, self._rollout()
+        assert self.env.cost_log is not None
+        costs = SlotCosts(*map(np.stack, zip(*self.env.cost_log, strict=True)))
+        split_gap = costs.regret_j.sum() / (costs.seated_j.sum() + 1e-30)
+        split_share = float(np.clip(split_gap, self.least_step_share, 1))
+        policy, (every, targets) = self.policy, self._rollout(costs)
         self._update_learning_rate(policy.optimizer)
         first, last = self.least_split_std
         least_log_std = math.log(last + (first - last) * max(self._current_progress_remaining, 0))
@@ -235,7 +236,7 @@ class FactoredPPO(PPO):
                 aims = _Targets._make(part.index_select(0, chosen) for part in targets)
                 policy.optimizer.zero_grad()
                 changes = self._side_by_side((self._other_slopes, self._motion_slopes), some, aims)
-                self._step()
+                self._step(split_share)
                 policy.split_log_std.data.clamp_(min=least_log_std)
             change = torch.cat(changes, dim=1)
             divergence = (change.expm1() - change).mean(0).max().item()
