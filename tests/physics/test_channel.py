@@ -15,7 +15,7 @@ from uavmec_gym.physics.flight import FLIGHT
 from uavmec_gym.physics.lanes import filled, read
 from uavmec_gym.physics.rates import least_power_w, rate_bps
 from uavmec_gym.physics.series import log_1p
-from uavmec_gym.physics.spectrum import squared_singular_values
+from uavmec_gym.physics.spectrum import squared_singular_values, workspace
 from uavmec_gym.physics.system import slot_gains, system_of
 
 RATE_BOUND = 1e-6
@@ -81,8 +81,8 @@ def logarithms(values):
 
 
 @numba.njit
-def first_lanes_values(matrices, shapes, allowed):
-    return squared_singular_values(matrices, shapes, filled(allowed))[0]
+def first_lanes_values(work, shapes, allowed):
+    return squared_singular_values(work, (read(shapes[0]), read(shapes[1])), filled(allowed))[0]
 
 
 def worst_rate_error(scenario, offset_m, drift_mps):
@@ -175,9 +175,10 @@ def test_singular_values_lose_no_more_than_is_allowed(seed, rows, columns, allow
     matrix = rng.normal(size=(rows, columns)) + 1j * rng.normal(size=(rows, columns))
     matrix *= rng.uniform(0.05, 1) ** np.arange(columns)
     expected = np.linalg.svd(matrix, compute_uv=False) ** 2
-    matrices, shapes = np.zeros((rows, columns, 2, 4)), np.zeros((4, 2), int)
-    matrices[..., 0], shapes[0] = np.dstack([matrix.real, matrix.imag]), matrix.shape
-    found = first_lanes_values(matrices, shapes, float(allowed))
+    work, shapes = np.zeros_like(workspace(rows, columns)), np.zeros((2, 4))
+    work["re"][:rows, :columns, 0], work["im"][:rows, :columns, 0] = matrix.real, matrix.imag
+    shapes[:, 0] = matrix.shape
+    found = first_lanes_values(work, shapes, float(allowed))
     assert np.abs(found - expected).sum() <= (allowed + 1e-9) * expected.sum()
 
 

@@ -21,7 +21,7 @@ from uavmec_gym.envs.threads import map_threads, usable_cores
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.channel import END
 from uavmec_gym.physics.computing import ALLOCATION, SERVICE
-from uavmec_gym.physics.flight import FLIGHT, STEADY, legal_climb_mps
+from uavmec_gym.physics.flight import FLIGHT
 from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
 from uavmec_gym.solver.association import seated
@@ -167,22 +167,23 @@ class Simulation:
         drawn = {
             s: draw_episode(self.scenario, s, self.traffic) for s in dict.fromkeys(seeds.values())
         }
-        batch, uav = self.batch, self.system.uav
-        filled: dict[int, int] = {}
+        batch, filled = self.batch, dict[int, int]()
+        # NumPy copies records field by field, and plain numbers at once.
+        ends, starts_m = batch.ends.view(float), batch.reference_flights["position_m"]
         for env, seed in seeds.items():
             self.episodes[env] = episode = drawn[seed]
-            first_env = filled.setdefault(seed, env)
-            ends = link_ends(self.scenario, episode) if first_env == env else batch.ends[first_env]
-            batch.slot[env], batch.ends[env] = FRESH, ends
+            first = filled.setdefault(seed, env)
+            own = link_ends(self.scenario, episode) if first == env else ends[first]
+            batch.slot[env], ends[env], batch.task_bits[env] = (
+                FRESH,
+                own.view(float),
+                episode.task_bits,
+            )
             batch.twin[env] = env - 1 if seeds.get(env - 1) == seed else -1
             if env + 1 not in seeds:
                 batch.twin[env + 1 : env + 2] = -1
-            batch.task_bits[env], batch.arrived_bits[env] = episode.task_bits, 0.0
-            batch.own_command_mps[env], batch.queues[env] = episode.uav_velocities_mps, 0.0
-            for u, start_m in enumerate(episode.uav_starts_m.tolist()):
-                x, y, z = batch.own_command_mps[env, u].tolist()
-                first = start_m, (x, y, legal_climb_mps(uav, start_m[2], z)), STEADY
-                batch.flights[env, 0, u] = batch.reference_flights[env, u] = first
+            batch.own_command_mps[env] = episode.uav_velocities_mps
+            starts_m[env] = episode.uav_starts_m
         self._run(np.empty(self.action_shape), np.fromiter(seeds, np.int64))
 
     def step(self, actions: Any, envs: Indices | None = None) -> None:

@@ -6,7 +6,7 @@ from uavmec_gym.envs.queueing import arrive, even_pace
 from uavmec_gym.envs.serving import play_slot
 from uavmec_gym.envs.state import Batch, Network
 from uavmec_gym.physics.compiled import kernel
-from uavmec_gym.physics.flight import advance
+from uavmec_gym.physics.flight import STEADY, advance, legal_climb_mps
 from uavmec_gym.physics.seating import nearest_uavs
 from uavmec_gym.physics.system import System, slot_gains
 from uavmec_gym.physics.vectors import Vector, load, store
@@ -40,8 +40,10 @@ def step_envs(
             if known:
                 batch.ledgers[env].reference_cost_j = batch.ledgers[last].reference_cost_j
             last = env
-        elif network is not None:
-            nearest_uavs(system, flights[0], batch.ends[env, 0], network.association[env])
+        else:
+            _start(system, batch, env)
+            if network is not None:
+                nearest_uavs(system, flights[0], batch.ends[env, 0], network.association[env])
         batch.slot[env] = slot
         if slot < slots:
             for u in range(len(system.uavs) if slot else 0):
@@ -58,6 +60,18 @@ def step_envs(
                 mean_bits = batch.arrived_bits[env, k] / (slot + 1)
                 batch.pace_bits[env, k] = even_pace(batch.queues[env, k], slots - slot, mean_bits)
         observe(system, batch, network, env)
+
+
+@kernel
+def _start(system: System, batch: Batch, env: int) -> None:
+    """Empty a fresh env's queues, and set its UAVs off from the reference's place."""
+    batch.arrived_bits[env].fill(0.0)
+    batch.queues[env].fill(0.0)
+    for u, start in enumerate(batch.reference_flights[env]):
+        x, y, z = load(batch.own_command_mps[env, u])
+        store(start.velocity_mps, (x, y, legal_climb_mps(system.uavs[u], start.position_m[2], z)))
+        store(start.acceleration_mps2, STEADY)
+        batch.flights[env, 0, u] = start
 
 
 @kernel

@@ -13,7 +13,7 @@ from uavmec_gym.physics.compiled import allocating_kernel, kernel, record_type
 from uavmec_gym.physics.geometry import MAX_NODES
 from uavmec_gym.physics.lanes import LANES, Lanes, larger, read, root, write
 from uavmec_gym.physics.series import phasor
-from uavmec_gym.physics.spectrum import put, squared_singular_values
+from uavmec_gym.physics.spectrum import put, squared_singular_values, workspace
 from uavmec_gym.physics.vectors import Vector, dot, load, minus, moved, norm, store
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.types import FloatArray, Indices, Record, Records
@@ -59,6 +59,9 @@ RAY = record_type(
         ("series", "f8", MAX_NODES + 1),  # scratch space
     ]
 )
+
+# A node of an array in each lane.
+_NODE = record_type([(name, "f8", LANES) for name in ("x", "y", "z", "amplitude")])
 
 
 def link_records(scenario: Scenario, ground_arrays: Records, uav_arrays: Records) -> Records:
@@ -136,48 +139,49 @@ def finish_links(
     links: Records, ground_arrays: Records, uav_arrays: Records, rays: Records, out: FloatArray
 ) -> None:
     """Write the rows of `out` for up to `LANES` rays, each computed in a lane of its own."""
-    shapes, own = np.zeros((LANES, 2), np.int64), np.zeros((5, LANES))
-    rows = columns = 0
+    own, rows, columns = np.zeros((7, LANES)), 0, 0
     for i, ray in enumerate(rays):
-        for side in range(2):
-            shapes[i, side] = ray.nodes[side, 0] * ray.nodes[side, 1]
-        rows, columns = max(rows, shapes[i, 0]), max(columns, shapes[i, 1])
+        high, wide = ray.nodes[0, 0] * ray.nodes[0, 1], ray.nodes[1, 0] * ray.nodes[1, 1]
+        rows, columns = max(rows, high), max(columns, wide)
         store(own[:, i], load(ray.doppler_m))
         own[3, i], own[4, i] = 1 / links[ray.row].wavelength_m, ray.allowed
-    nodes, matrices = np.zeros((rows + columns, 4, LANES)), np.empty((rows, columns, 2, LANES))
+        own[5, i], own[6, i] = high, wide
+    nodes, work = np.zeros(rows + columns, _NODE), workspace(rows, columns)
     for i, ray in enumerate(rays):
         link = links[ray.row]
-        _place_nodes(ground_arrays[link.ground], ray.nodes[0], (0.0, 0.0, 0.0), nodes[:rows, :, i])
-        _place_nodes(uav_arrays[link.uav], ray.nodes[1], load(ray.offset_m), nodes[rows:, :, i])
-    _matrices(nodes[:rows], nodes[rows:], _points(own), read(own[3]), matrices)
-    values = squared_singular_values(matrices, shapes, read(own[4]))
+        _place_nodes(ground_arrays[link.ground], ray.nodes[0], (0.0, 0.0, 0.0), nodes, i)
+        _place_nodes(uav_arrays[link.uav], ray.nodes[1], load(ray.offset_m), nodes[rows:], i)
+    doppler_m = read(own[0]), read(own[1]), read(own[2])
+    _matrices(nodes[:rows], nodes[rows:], doppler_m, read(own[3]), work)
+    values = squared_singular_values(work, (read(own[5]), read(own[6])), read(own[4]))
     for i, ray in enumerate(rays):
-        for mode in range(min(shapes[i, 0], shapes[i, 1])):
+        for mode in range(int(min(own[5, i], own[6, i]))):
             out[ray.row, mode] = values[i, mode] * ray.gain
 
 
 @kernel
-def _points(array: FloatArray) -> Vector:
-    return read(array[0]), read(array[1]), read(array[2])
+def _place_m(node: Record) -> Vector:
+    return read(node.x), read(node.y), read(node.z)
 
 
 @kernel
-def _matrices(
-    ground: FloatArray, uav: FloatArray, doppler_m: Vector, per_m: Lanes, out: FloatArray
-) -> None:
+def _matrices(ground: Records, uav: Records, doppler_m: Vector, per_m: Lanes, out: Records) -> None:
     """H, eqs. (8)-(10), between the weighted nodes of two arrays."""
     # Two short loops overlap in the processor better than one long one.
     for row in range(len(ground)):
+        ground_m, entries = _place_m(ground[row]), out[row]
         for column in range(len(uav)):
-            ray_m = minus(_points(uav[column]), _points(ground[row]))
+            ray_m = minus(_place_m(uav[column]), ground_m)
             squared_m2 = dot(ray_m, ray_m)
             length_m = root(larger(squared_m2, 1e-300))
             # (|ray|² + <ray, v T>) / |ray| is the path, eq. (10), plus the Doppler term, eq. (9).
-            write(out[row, column, 0], (squared_m2 + dot(ray_m, doppler_m)) / length_m * per_m)
+            write(entries[column].re, (squared_m2 + dot(ray_m, doppler_m)) / length_m * per_m)
+    for row in range(len(ground)):
+        weight, entries = read(ground[row].amplitude), out[row]
         for column in range(len(uav)):
-            cos, sin = phasor(read(out[row, column, 0]))
-            amplitude = read(ground[row, 3]) * read(uav[column, 3])
-            put(out[row, column], amplitude * cos, amplitude * sin)
+            cos, sin = phasor(read(entries[column].re))
+            amplitude = weight * read(uav[column].amplitude)
+            put(entries[column], amplitude * cos, amplitude * sin)
 
 
 @kernel
@@ -213,7 +217,7 @@ def _count_nodes(
             for k in range(2, n + 1):
                 higher *= growth
                 total += k * higher * series[n - k]
-            series[n] = total / n
+            series[n] = total * (1 / n)
             if (series[n] * array.residue[axis, n]) ** 2 <= allowed:
                 out[axis] = n
                 break
@@ -230,8 +234,8 @@ def bending(a: Vector, b: Vector, offset_m: Vector, range_m: float, doppler_m: V
 
 
 @kernel
-def _place_nodes(array: Record, counts: Indices, centre_m: Vector, out: FloatArray) -> None:
-    """Write each node's position and amplitude to a row of `out`."""
+def _place_nodes(array: Record, counts: Indices, centre_m: Vector, out: Records, at: int) -> None:
+    """Write each node's position and amplitude to the lane `at` of `out`."""
     along_x, along_y = counts[0], counts[1]
     for i in range(along_x):
         x_m, x_amplitude = _node(array, 0, along_x, i)
@@ -239,8 +243,8 @@ def _place_nodes(array: Record, counts: Indices, centre_m: Vector, out: FloatArr
         for j in range(along_y):
             y_m, y_amplitude = _node(array, 1, along_y, j)
             node = out[i * along_y + j]
-            node[0], node[1], node[2] = moved(row_m, load(array.direction[1]), y_m)
-            node[3] = x_amplitude * y_amplitude
+            node.x[at], node.y[at], node.z[at] = moved(row_m, load(array.direction[1]), y_m)
+            node.amplitude[at] = x_amplitude * y_amplitude
 
 
 @kernel

@@ -32,6 +32,11 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     return _compile(function, _nrt=False)
 
 
+def inlined_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Like `kernel`, copied into each caller: for a hot one whose arguments are costly to pass."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def allocating_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Like `kernel`, for a function that makes arrays of its own."""
     return _compile(function, _nrt=True)

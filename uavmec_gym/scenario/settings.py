@@ -326,6 +326,9 @@ class Reward(Section):
 class Scenario(Section):
     """A complete, validated set of settings. Make one with `load_scenario`."""
 
+    # Copies and pickles leave a slot out, so the hash that it keeps is never stale.
+    __slots__ = ("_hash",)
+
     version: Annotated[int, whole(1, FORMAT_VERSION)] = FORMAT_VERSION
     """Version of the scenario format."""
     name: str = "custom"
@@ -344,6 +347,13 @@ class Scenario(Section):
     arrays: Arrays = Arrays()
     radio: Radio = Radio()
     reward: Reward = Reward()
+
+    def __hash__(self) -> int:
+        """Caches ask for it in every slot, so it is found once."""
+        if not hasattr(self, "_hash"):
+            values = tuple(getattr(self, name) for name in type(self).model_fields)
+            object.__setattr__(self, "_hash", hash(values))
+        return self._hash  # type: ignore[attr-defined, no-any-return]
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:

@@ -8,7 +8,7 @@ so their blend that fills the window is feasible, also where the time used jumps
 import math
 from typing import NamedTuple
 
-from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.compiled import inlined_kernel, kernel
 from uavmec_gym.physics.computing import (
     GRSU_RESULT,
     RELAY,
@@ -25,6 +25,10 @@ from uavmec_gym.solver.split import ROUNDING, Demand, Split, best_split
 from uavmec_gym.types import FloatArray, Record
 
 _GAP_TOLERANCE = 1e-11
+# At a kink, the split errs by the root of the gap.
+_KINK_TOLERANCE = 1e-14
+# Time jumps if faster links explain less than this share of its fall.
+_SMOOTH_SHARE = 0.1
 _MAX_ITERATIONS = 200
 
 
@@ -49,6 +53,7 @@ def solve_vehicle(service: Record, gains: FloatArray, demand: Demand, allocation
         low, high = -math.inf, math.inf
         here = _first_guess(service, gains, demand)
         before, error_before, last_step, older_step = math.nan, math.nan, math.inf, math.inf
+        tolerance = _GAP_TOLERANCE
         for _ in range(_MAX_ITERATIONS):
             time_price = math.exp(here)
             links = best_links(service, gains, time_price, trial.links)
@@ -60,14 +65,18 @@ def solve_vehicle(service: Record, gains: FloatArray, demand: Demand, allocation
             if high < math.inf:
                 share = max((window_s - fast.used_s) / (slow.used_s - fast.used_s), 0.0)
                 cost_j = fast.cost_j + share * (slow.cost_j - fast.cost_j)
-                if cost_j - max(slow.dual_j, fast.dual_j) <= _GAP_TOLERANCE * cost_j:
+                if cost_j - max(slow.dual_j, fast.dual_j) <= tolerance * cost_j:
                     break
             # 1 / time is nearly linear in log μ: Newton's step first, then secants.
             error = window_s / trial.used_s - 1
             step = -error * (here - before) / (error - error_before)
             if not step * error < 0:
                 step = -error * trial.used_s**2 / (window_s * trial.speedup_s)
+            proposed, tolerance = step, _GAP_TOLERANCE
             step = safe_step(step, here, low, high, last_step, older_step)
+            kink = math.nan if step == proposed else _kink(slow, fast, high - low)
+            if low < kink < high:
+                step, tolerance = kink - here, _KINK_TOLERANCE
             if here + step == here:
                 break
             before, error_before, older_step, last_step = here, error, last_step, abs(step)
@@ -75,6 +84,18 @@ def solve_vehicle(service: Record, gains: FloatArray, demand: Demand, allocation
         if high == math.inf:
             fast = slow
     _blend(service, slow, fast, share, allocation)
+
+
+@kernel
+def _kink(slow: _Trial, fast: _Trial, width: float) -> float:
+    """log μ where the dual's tangents cross, if the time used seems to jump between them, or NaN.
+
+    Halving would need about 40 steps to find a jump.
+    """
+    fall_s = slow.used_s - fast.used_s
+    if (slow.speedup_s + fast.speedup_s) * width < _SMOOTH_SHARE * fall_s:
+        return math.log(max((fast.cost_j - slow.cost_j) / fall_s, 1e-300))
+    return math.nan
 
 
 @kernel
@@ -112,7 +133,7 @@ def route_prices(service: Record, time_price: float, links: Links) -> tuple[floa
     )
 
 
-@kernel
+@inlined_kernel
 def _trial(service: Record, demand: Demand, time_price: float, links: Links) -> _Trial:
     uav_price, grsu_price = route_prices(service, time_price, links)
     split = best_split(service, demand, uav_price, grsu_price)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.compiled import inlined_kernel, kernel
 from uavmec_gym.physics.computing import phase_weight
 from uavmec_gym.physics.lanes import (
     Lanes,
@@ -58,7 +58,7 @@ def idle_links(service: Record, gains: FloatArray) -> Links:
     return Links(power_w, s_per_bit, j_per_bit, j_per_bit, none, none, none)
 
 
-@kernel
+@inlined_kernel
 def best_links(service: Record, gains: FloatArray, time_price: float, last: Links) -> Links:
     """The links at the time price μ > 0, by Newton's method on r / r' - p = μ / w from `last`."""
     weight, top_w = _weights(service), read(service.max_power_w)

@@ -121,12 +121,13 @@ def link_ends(scenario: Scenario, episode: Episode) -> Records:
         if getattr(getattr(episode, name), "shape", None) != shape:
             raise UavMecError(f"the episode is not of this scenario, whose {name} is {shape}")
     nodes = np.zeros((slots, vehicles + scenario.grsu.count), END)
-    nodes["position_m"][:, :vehicles] = episode.vehicle_position_m
+    position_m, skyline_rad = nodes["position_m"], nodes["skyline_rad"]
+    position_m[:, :vehicles] = episode.vehicle_position_m
+    position_m[:, vehicles:], skyline_rad[:] = episode.grsu_positions_m, OPEN_RAD
     nodes["velocity_mps"][:, :vehicles] = episode.vehicle_velocity_mps
-    nodes["position_m"][:, vehicles:], nodes["skyline_rad"] = episode.grsu_positions_m, OPEN_RAD
     if episode.skyline_rad is not None:
-        nodes["skyline_rad"][:, :vehicles] = episode.skyline_rad
-    ends = nodes.take(links["ground"], axis=1)
+        skyline_rad[:, :vehicles] = episode.skyline_rad
+    ends = nodes.take(links["ground"], axis=1) if scenario.uav.count > 1 else nodes
     ends["fading"] = 1.0 if episode.fading is None else episode.fading
     return ends
 

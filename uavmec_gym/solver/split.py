@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from uavmec_gym.physics.compiled import kernel
+from uavmec_gym.physics.compiled import inlined_kernel, kernel
 from uavmec_gym.types import Record
 
 # Less than this share of a task is rounding, not a miss.
@@ -30,7 +30,7 @@ class Split(NamedTuple):
     marginal_price: float
 
 
-@kernel
+@inlined_kernel
 def best_split(service: Record, demand: Demand, uav_price: float, grsu_price: float) -> Split:
     """Fill the routes from the cheapest up. Missing a bit is a fourth route."""
     task_bits, grsu_bits = demand.task_bits, 0.0

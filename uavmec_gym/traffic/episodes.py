@@ -112,13 +112,13 @@ def draw_episode(scenario: Scenario, seed: int, traffic: TrafficModel | None = N
 
 
 def _stream(seed: int, number: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(number,))))
 
 
 def _on_ground(groups: list[FloatArray]) -> FloatArray:
     planar = np.concatenate(groups, axis=1)
-    spatial = np.zeros((*np.shape(planar)[:-1], 3))
-    spatial[..., :2] = planar
+    spatial = np.zeros((*planar.shape[:-1], 3))
+    spatial[..., 0], spatial[..., 1] = planar[..., 0], planar[..., 1]
     return spatial
 
 

@@ -33,7 +33,9 @@ def queue(scenario: Scenario, rng: np.random.Generator) -> Tracks:
 def highway(scenario: Scenario, rng: np.random.Generator) -> Tracks:
     """A group on a straight road along x, each vehicle at its own constant speed."""
     start_m, cruise_mps = _group(scenario, rng)
-    return _straight(scenario, start_m, np.stack([cruise_mps, np.zeros_like(cruise_mps)], axis=1))
+    velocity_mps = np.zeros(start_m.shape)
+    velocity_mps[:, 0] = cruise_mps
+    return _straight(scenario, start_m, velocity_mps)
 
 
 def urban(scenario: Scenario, rng: np.random.Generator) -> Tracks:
@@ -84,8 +86,7 @@ def _group(scenario: Scenario, rng: np.random.Generator) -> tuple[FloatArray, Fl
 
 def _straight(scenario: Scenario, start_m: FloatArray, velocity_mps: FloatArray) -> Tracks:
     time_s = scenario.time.slot_s * np.arange(scenario.time.slots)[:, None, None]
-    position_m = start_m + time_s * velocity_mps
-    return Tracks(position_m, np.broadcast_to(velocity_mps, position_m.shape))
+    return Tracks(start_m + time_s * velocity_mps, velocity_mps[None].repeat(len(time_s), axis=0))
 
 
 MODELS: dict[str, TrafficModel] = {"queue": queue, "highway": highway, "urban": urban}
