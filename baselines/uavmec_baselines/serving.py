@@ -12,11 +12,11 @@ from uavmec_gym.solver.supply import supply
 from uavmec_gym.types import FloatArray
 
 
-def foreseen_bits(view: EpisodeView, wanted_mps: FloatArray | None = None) -> FloatArray:
-    """(slots, vehicles): what the optimum leaves waiting after each slot, under these commands."""
+def foreseen_bits(view: EpisodeView, wanted_mps: FloatArray | None = None) -> FloatArray | None:
+    """(slots, vehicles): what the optimum leaves in a queue after each slot of these commands."""
     scenario, episode = view.scenario, view.episode
     if view.queue_bits.shape[1] == 1:
-        return np.zeros_like(episode.task_bits)
+        return None
     problem = build_problem(scenario, episode, flown_path(scenario, episode, wanted_mps))
     leaving_bits = best_schedule(problem, may_miss=True)[0]
     waiting_bits: FloatArray = (problem.task_bits - leaving_bits).cumsum(axis=0)
@@ -42,8 +42,10 @@ class Oracle(OwnPath):
         super().begin_episode(view)
         self._waiting_bits = foreseen_bits(view)
 
-    def serve_bits(self) -> FloatArray:
+    def serve_bits(self) -> FloatArray | None:
         """All but what the optimum leaves waiting."""
+        if self._waiting_bits is None:
+            return None
         bits: FloatArray = self.view.queue_bits.sum(axis=1) - self._waiting_bits[self.view.slot]
         return bits
 

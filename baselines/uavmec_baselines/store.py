@@ -26,16 +26,11 @@ def _code_digest() -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
 
 
-def remembered(
-    scenario: Scenario,
-    traffic: TrafficModel | None,
-    name: str,
-    compute: Callable[[], dict[str, Any]],
-) -> dict[str, Any]:
-    """The result of `compute`, kept as JSON by scenario, `name` and version.
+def store_folder(scenario: Scenario, traffic: TrafficModel | None) -> Path | None:
+    """Where this version keeps a scenario's results, each as NAME.json, if anywhere.
 
     Nothing identifies a user's traffic model from one process to the next, so its results are not
-    kept. A damaged entry is computed again.
+    kept.
     """
     key = [
         __version__,
@@ -46,8 +41,17 @@ def remembered(
         with contextlib.suppress(OSError):
             key.append(trace_stamp(Path(scenario.traffic.file)))
     digest = hashlib.sha256("\n".join(key).encode()).hexdigest()[:20]
-    folder = cache_folder("baselines", digest) if traffic is None else None
-    if folder is None:
+    return cache_folder("baselines", digest) if traffic is None else None
+
+
+def remembered(
+    scenario: Scenario,
+    traffic: TrafficModel | None,
+    name: str,
+    compute: Callable[[], dict[str, Any]],
+) -> dict[str, Any]:
+    """The result of `compute`, kept in `store_folder`. A damaged entry is computed again."""
+    if (folder := store_folder(scenario, traffic)) is None:
         return compute()
     path = folder / f"{name}.json"
     with contextlib.suppress(OSError, ValueError):

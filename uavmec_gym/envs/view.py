@@ -14,6 +14,7 @@ from uavmec_gym.envs.ledger import is_blocked
 from uavmec_gym.envs.queueing import due_bits
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.physics.seating import link_of, relay_of
+from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.traffic.episodes import Episode
@@ -21,6 +22,18 @@ from uavmec_gym.traffic.tracks import TrafficModel
 from uavmec_gym.types import FloatArray, Indices, Records
 
 _NO_EPISODE = "there is no episode yet; call reset() first"
+
+
+def latencies_s(scenario: Scenario, allocations: Records) -> FloatArray:
+    """(..., deadline): from arrival to end, for served bits that had waited 0, 1, ... slots."""
+    ages = np.arange(system_of(scenario).services["deadline_slots"].max())
+    latency_s: FloatArray = allocations["duration_s"][..., None] + scenario.time.slot_s * ages
+    return latency_s
+
+
+def simulation_of(view: "EpisodeView") -> Simulation:
+    """What a view shows, for this package's own use."""
+    return view._simulation
 
 
 class EpisodeView:
@@ -131,8 +144,7 @@ class EpisodeView:
     def last_latencies(self) -> tuple[FloatArray, FloatArray]:
         """Seconds from arrival to end, and the bits that took so long, in the slot just played."""
         bits = self._played(self._simulation.batch.served_bits)
-        waited_s = self.scenario.time.slot_s * np.arange(bits.shape[1])
-        return (self.last_allocation["duration_s"][:, None] + waited_s).ravel(), bits.ravel()
+        return latencies_s(self.scenario, self.last_allocation).ravel(), bits.ravel()
 
     @property
     def channel_gains(self) -> FloatArray:
@@ -159,7 +171,9 @@ class EpisodeView:
     def _own(self, rows: Records) -> Records:
         """A copy of this env's row, which means something only in an episode."""
         self._running()
-        return np.array(rows[self._env])
+        # Of NumPy's ways to copy records, this is the fastest.
+        own: Records = rows.take(self._env, axis=0)
+        return own
 
     def _running(self) -> Simulation:
         if self._simulation.episodes[self._env] is None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from uavmec_gym.envs.single import UavMecEnv
 from uavmec_gym.envs.state import LEDGER_KEYS
-from uavmec_gym.envs.view import EpisodeView
+from uavmec_gym.envs.view import latencies_s, simulation_of
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import metrics
 from uavmec_gym.evaluation.player import Player
@@ -17,7 +17,7 @@ from uavmec_gym.evaluation.policy import Policy, call_hook, check_policy, contro
 from uavmec_gym.scenario import ScenarioLike
 from uavmec_gym.tasks import control_for
 from uavmec_gym.traffic.tracks import TrafficModel
-from uavmec_gym.types import FloatArray
+from uavmec_gym.types import FloatArray, Records
 
 TOTAL_KEYS = (*LEDGER_KEYS, "return", "decision_s", "wtec_j", "penalty_j", "latency_p95_s")
 SPLIT_KEYS = ("local_bits", "uav_bits", "grsu_bits", "missed_bits")
@@ -105,7 +105,7 @@ def play(
     flights = np.empty((len(seeds), len(recorded), env.layout.uavs, len(FLIGHT_KEYS)))
     call_hook(policy, "prepare", seeds)
     for episode, seed in enumerate(seeds):
-        account = _Account(env, recorded, slots[episode], flights[episode])
+        account = _Account(env)
         try:
             own = account.totals(player.play(seed, account.step))
         except Exception as error:
@@ -113,6 +113,7 @@ def play(
             raise
         totals[:, episode] = [own[key] for key in TOTAL_KEYS]
         latencies.append(account.latencies())
+        slots[episode], flights[episode] = account.slots()[recorded], account.flights()[recorded]
         if on_episode is not None:
             on_episode()
     return Played(
@@ -127,54 +128,66 @@ def play(
 
 
 class _Account:
-    """What the inner env gave in one episode, before any wrapper could change it."""
+    """What the inner env gave in one episode, before any wrapper could change it.
 
-    def __init__(
-        self, env: UavMecEnv, recorded: range, slots: FloatArray, flights: FloatArray
-    ) -> None:
-        self._env, self._recorded, self._slots, self._flights = env, recorded, slots, flights
-        self._rows: list[tuple[float, ...]] = []
-        self._latencies: list[FloatArray] = []
+    A step only copies the env's rows, since working on them there would take longer than the step.
+    """
+
+    def __init__(self, env: UavMecEnv) -> None:
+        self._env, self._simulation = env, simulation_of(env.view)
+        batch, self._rewards = self._simulation.batch, list[float]()
+        kept = batch.ledgers, batch.served_bits, batch.allocations, batch.oracle_allocations
+        logs: list[Records] = [
+            np.empty((env.scenario.time.slots, *a.shape[1:]), a.dtype) for a in kept
+        ]
+        self._ledgers, self._served_bits, self._allocations, self._oracle = logs
+        self._copies = [
+            (rows.view(float).ravel(), log.view(float).reshape(len(log), -1))
+            for rows, log in zip(kept, logs, strict=True)
+        ]
 
     def step(self, action: Any) -> tuple[Any, ...]:
-        slot, view = len(self._rows), self._env.view
-        flights = _flights(view) if slot in self._recorded else None
-        _, reward, _, _, ledger = answer = self._env.step(action)
-        self._rows.append((*(ledger[key] for key in LEDGER_KEYS), reward))
-        self._latencies.append(np.array(view.last_latencies))
-        if flights is not None:
-            row, oracle = self._recorded.index(slot), view.last_oracle_allocation
-            self._flights[row] = flights
-            self._slots[row] = (
-                *flights[0],
-                *(ledger[key] for key in SPLIT_KEYS),
-                *(sum(oracle[key].tolist()) for key in SPLIT_KEYS),
-                *(ledger[key] for key in STATE_KEYS),
-            )
+        answer, slot = self._env.step(action), len(self._rewards)
+        for row, log in self._copies:
+            log[slot] = row
+        self._rewards.append(answer[1])
         return answer
 
     def latencies(self) -> FloatArray:
         """(2, parts): the latency of each part of a task that was served, and its bits."""
-        parts = np.concatenate(self._latencies, axis=1)
-        return parts[:, parts[1] > 0]
+        bits = self._served_bits
+        latency_s = latencies_s(self._env.scenario, self._allocations)
+        return np.array([latency_s[bits > 0], bits[bits > 0]])
+
+    def flights(self) -> FloatArray:
+        """(slots, UAVs, `FLIGHT_KEYS`). The speed is horizontal."""
+        flights = self._simulation.batch.flights[0]
+        time_s = np.indices(flights.shape)[0] * self._env.scenario.time.slot_s
+        speed_mps = np.hypot(flights["velocity_mps"][..., 0], flights["velocity_mps"][..., 1])
+        return np.dstack([time_s, flights["position_m"], speed_mps])
+
+    def slots(self) -> FloatArray:
+        """(slots, `SLOT_KEYS`)."""
+        return np.column_stack(
+            [
+                self.flights()[:, 0],
+                *(self._ledgers[key] for key in SPLIT_KEYS),
+                *(self._oracle[key].sum(axis=1) for key in SPLIT_KEYS),
+                *(self._ledgers[key] for key in STATE_KEYS),
+            ]
+        )
 
     def totals(self, decision_s: float) -> dict[str, Any]:
-        by_slot = dict(zip((*LEDGER_KEYS, "return"), np.array(self._rows).T, strict=True))
+        by_slot = {key: self._ledgers[key] for key in LEDGER_KEYS}
         totals = {key: column.sum() for key, column in by_slot.items()}
         totals |= {key: by_slot[key].mean() for key in STATE_KEYS}
         bits = metrics.served_bits(by_slot)
         return totals | {
+            "return": np.sum(self._rewards),
             "oracle_cost_j": self._env.view.optimum_j(),
             "latency_s": metrics.latency_s(by_slot["latency_s"] @ bits, bits.sum()),
-            "decision_s": decision_s / len(self._rows),
+            "decision_s": decision_s / len(self._rewards),
             "wtec_j": totals["mec_j"] + totals["flight_j"],
             "penalty_j": metrics.penalty_j(totals),
             "latency_p95_s": metrics.latency_p95_s(*self.latencies()),
         }
-
-
-def _flights(view: EpisodeView) -> list[tuple[float, ...]]:
-    """`FLIGHT_KEYS` of each UAV. The speed is horizontal."""
-    states = zip(view.uav_positions_m.tolist(), view.uav_velocities_mps.tolist(), strict=True)
-    time_s = view.slot * view.scenario.time.slot_s
-    return [(time_s, *place_m, math.hypot(*motion_mps[:2])) for place_m, motion_mps in states]

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from tqdm import tqdm
 from uavmec_agents import runs
 from uavmec_agents.runs.family import outside_family
 from uavmec_baselines import BASELINES, lower_bound_j
+from uavmec_baselines.rehearsal import Rehearsed
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.evaluation import metrics
 from uavmec_gym.evaluation.curves import curve_columns
@@ -99,25 +100,39 @@ class Contest:
         """Play every policy that was entered, and find the lower bound."""
         for name in self.failures:
             self._announce_failure(name)
-        for number, (name, policy) in enumerate(self.waiting.items(), 1):
-            label = f"{number}/{len(self.waiting)} {one_line(name + self._place)}"
-            with self._on_behalf_of(name), self._bar(label) as advance:
-                self.played[name] = play(
-                    policy,
-                    self._scenario,
-                    self._seeds,
-                    self._control,
-                    self._traffic,
-                    record=True,
-                    on_episode=advance,
-                )
-            if name in self.failures:
-                self._announce_failure(name)
-            else:
-                self._warn_of_terms(name)
+        put_off: list[str] = []
+        with ExitStack() as planning:
+            for name, policy in self.waiting.items():
+                # The other cores plan, while this one plays the policies that need no plan.
+                if isinstance(policy, Rehearsed):
+                    put_off.append(name)
+                    if name == self._planner:
+                        self._start_planning(policy, planning)
+                else:
+                    self._play(name)
+            if self.played or put_off:
+                self._find_lower_bounds()
+            for name in sorted(put_off, key=lambda name: name != self._planner):
+                self._play(name)
         self.waiting = {}
-        if self.played:
-            self._find_lower_bounds()
+
+    def _start_planning(self, planner: Rehearsed, planning: ExitStack) -> None:
+        try:
+            planning.enter_context(planner.helped(self._seeds))
+        except Exception as error:
+            # The planner meets it again when it plays, and it is reported there.
+            _raise_hidden_interrupt(error)
+
+    def _play(self, name: str) -> None:
+        number = len(self.played) + len(self.failures.keys() & self.waiting.keys()) + 1
+        label = f"{number}/{len(self.waiting)} {one_line(name + self._place)}"
+        terms = self._scenario, self._seeds, self._control, self._traffic
+        with self._on_behalf_of(name), self._bar(label) as advance:
+            self.played[name] = play(self.waiting[name], *terms, record=True, on_episode=advance)
+        if name in self.failures:
+            self._announce_failure(name)
+        else:
+            self._warn_of_terms(name)
 
     def stop(self) -> None:
         """Give up what has not finished, and keep the rest."""
@@ -131,7 +146,8 @@ class Contest:
         """The scores and tables of those that played."""
         bounds_j, floor_j = self._bounds_j, flight_floor_j(self._scenario)
         planner = self._planner if self._planner in self.played else None
-        scorer = Scorer(self.played, self._origins, planner, floor_j)
+        played = {name: self.played[name] for name in self._origins if name in self.played}
+        scorer = Scorer(played, self._origins, planner, floor_j)
         policies, groups = scorer.policies(), scorer.groups()
         focus = _focus(policies, groups, planner)
         summary = Summary(
