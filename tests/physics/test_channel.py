@@ -16,7 +16,7 @@ from uavmec_gym.physics.lanes import filled, read
 from uavmec_gym.physics.rates import least_power_w, rate_bps
 from uavmec_gym.physics.series import log_1p
 from uavmec_gym.physics.spectrum import squared_singular_values, workspace
-from uavmec_gym.physics.system import slot_gains, system_of
+from uavmec_gym.physics.system import path_gains, system_of
 
 RATE_BOUND = 1e-6
 ANGLES = ("slant_rad", "downtilt_rad", "bearing_rad")
@@ -47,7 +47,7 @@ def literal_gains(scenario, offset_m, drift_mps):
 def all_gains(system, offsets_m, drifts_mps, out):
     ends = np.zeros(len(system.links), END)
     ends["position_m"], ends["velocity_mps"], ends["fading"] = np.negative(offsets_m), drifts_mps, 1
-    slot_gains(system, np.zeros(1, FLIGHT), ends, out)
+    path_gains(system, np.zeros((1, 1), FLIGHT), ends[None], out[None])
     return out
 
 

@@ -15,7 +15,7 @@ from uavmec_gym.envs.state import LEDGER, Batch, Network
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import served_bits
 from uavmec_gym.physics.seating import nearest_uavs, seat_all
-from uavmec_gym.physics.system import System, slot_gains
+from uavmec_gym.physics.system import System
 from uavmec_gym.solver.assignment import copy_indices
 from uavmec_gym.solver.association import associate
 from uavmec_gym.solver.given import serve_in_times
@@ -157,7 +157,8 @@ def _reference_j(
 ) -> float:
     """The oracle's splits on the scenario's own paths, with each vehicle on its nearest UAV.
 
-    From a queue it serves the mean task so far.
+    From a queue it serves the mean task so far. If the action steers, the caller has found the
+    channel on those paths.
     """
     slot, gains, bits = batch.slot[env], batch.gains[env], batch.offered_bits[env]
     flights, ends, services = batch.reference_flights[env], batch.ends[env, slot], system.services
@@ -166,11 +167,7 @@ def _reference_j(
     if network is not None:
         nearest, services = network.chosen[env], network.services[env]
         nearest_uavs(system, flights, ends, nearest)
-        if steered:
-            slot_gains(system, flights, ends, gains, nearest)
         seat_all(system, gains, nearest, services)
-    elif steered:
-        slot_gains(system, flights, ends, gains)
     for k in range(len(bits)):
         mean_bits = batch.arrived_bits[env, k] / (slot + 1)
         bits[k] = mean_bits if batch.queues.shape[2] > 1 else batch.task_bits[env, slot, k]

@@ -19,10 +19,10 @@ from uavmec_gym.envs.state import LEDGER, LEDGER_KEYS, Batch, Network, SlotCosts
 from uavmec_gym.envs.stepping import FRESH, step_envs
 from uavmec_gym.envs.threads import map_threads, usable_cores
 from uavmec_gym.errors import UavMecError
-from uavmec_gym.physics.channel import END
+from uavmec_gym.physics.channel import END, RAY
 from uavmec_gym.physics.computing import ALLOCATION, SERVICE
 from uavmec_gym.physics.flight import FLIGHT
-from uavmec_gym.physics.system import system_of
+from uavmec_gym.physics.system import WAITING_RAYS, system_of
 from uavmec_gym.scenario import Scenario, load_scenario
 from uavmec_gym.solver.association import seated
 from uavmec_gym.solver.problem import FlightPath, build_problem, link_ends
@@ -76,6 +76,8 @@ class Simulation:
         links, uavs = (envs, *self.system.gains_shape), (envs, len(self.system.uavs))
         queues = (envs, vehicles, int(self.system.services["deadline_slots"].max()))
         needed = 8 * (envs * slots * 17 * links[1] + 2 * math.prod(links) + 2 * math.prod(queues))
+        rays = envs, min(envs * links[1], WAITING_RAYS)
+        needed += math.prod(rays) * RAY.itemsize
         if needed > MAX_BATCH_BYTES:
             raise UavMecError(
                 f"{envs} envs of this scenario need {needed / 2**30:.0f} GiB, above the limit of "
@@ -97,6 +99,7 @@ class Simulation:
             regret_j=np.zeros((envs, vehicles)),
             gains=np.zeros(links),
             reference_gains=np.zeros(links),
+            rays=np.zeros(rays, RAY),
             allocations=np.zeros((envs, vehicles), ALLOCATION),
             oracle_allocations=np.zeros((envs, vehicles), ALLOCATION),
             ledgers=np.zeros(envs, LEDGER),

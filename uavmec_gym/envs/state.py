@@ -63,6 +63,7 @@ class Batch(NamedTuple):
     regret_j: FloatArray  # (envs, vehicles): what the last split lost against the oracle's
     gains: FloatArray  # (envs, links, modes): λ² in this slot
     reference_gains: FloatArray  # the same on the scenario's own path
+    rays: Records  # (envs, any) of RAY: scratch space for a call that begins with this env
     allocations: Records  # (envs, vehicles) of ALLOCATION: what was done in the last slot
     oracle_allocations: Records  # what the oracle would have done there
     ledgers: Records  # LEDGER

@@ -1,4 +1,4 @@
-"""The compiled step: a function of the explicit state, one env at a time."""
+"""The compiled step: a function of the explicit state. No env's result depends on another's."""
 
 from uavmec_gym.envs.actions import wanted_velocity_mps
 from uavmec_gym.envs.observations import observe
@@ -8,9 +8,9 @@ from uavmec_gym.envs.state import Batch, Network
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.flight import STEADY, advance, legal_climb_mps
 from uavmec_gym.physics.seating import nearest_uavs
-from uavmec_gym.physics.system import System, slot_gains
+from uavmec_gym.physics.system import System, add_links, flush_links
 from uavmec_gym.physics.vectors import Vector, load, store
-from uavmec_gym.types import FloatArray, Indices, Record
+from uavmec_gym.types import FloatArray, Indices, Record, Records
 
 # The `slot` of an env that has been given an episode and has not looked at it yet.
 FRESH = -1
@@ -29,41 +29,74 @@ def step_envs(
 
     The first `motion` numbers of an action steer each UAV.
     """
-    slots, last = batch.task_bits.shape[1], -2
-    for env in envs:
-        steering, slot = motion * len(system.uavs), batch.slot[env] + 1
-        flights, references = batch.flights[env], batch.reference_flights[env]
-        if batch.slot[env] != FRESH:
-            # No action changes the reference, so a twin that has just played this slot knows it.
-            known = batch.twin[env] == last and batch.slot[last] == slot
-            play_slot(system, batch, network, motion > 0, known, actions[env, steering:], env)
-            if known:
-                batch.ledgers[env].reference_cost_j = batch.ledgers[last].reference_cost_j
-            last = env
+    if not len(envs):
+        return
+    rays, waiting = batch.rays[envs[0]], 0
+    # Channels are found for many envs at once, which fills the vector instructions.
+    for i in range(len(envs) if motion else 0):
+        if batch.slot[envs[i]] != FRESH and not _follows_twin(batch, envs, i):
+            waiting = _add_reference(system, batch, network, rays, waiting, envs[i])
+    flush_links(system, rays[:waiting], batch.reference_gains)
+    waiting = 0
+    for i, env in enumerate(envs):
+        slot = batch.slot[env] + 1
+        if batch.slot[env] == FRESH:
+            _start(system, batch, network, env)
         else:
-            _start(system, batch, env)
-            if network is not None:
-                nearest_uavs(system, flights[0], batch.ends[env, 0], network.association[env])
-        batch.slot[env] = slot
-        if slot < slots:
-            for u in range(len(system.uavs) if slot else 0):
-                uav, own_mps = system.uavs[u], load(batch.own_command_mps[env, u])
-                wanted_mps = (
-                    wanted_velocity_mps(uav, actions[env, u * motion :]) if motion else own_mps
-                )
-                _move(uav, flights[slot - 1, u], wanted_mps, flights[slot, u])
-                _move(uav, references[u], own_mps, references[u])
-            slot_gains(system, flights[slot], batch.ends[env, slot], batch.gains[env])
-            for k in range(len(system.services)):
-                batch.arrived_bits[env, k] += batch.task_bits[env, slot, k]
-                arrive(batch.queues[env, k], batch.task_bits[env, slot, k])
-                mean_bits = batch.arrived_bits[env, k] / (slot + 1)
-                batch.pace_bits[env, k] = even_pace(batch.queues[env, k], slots - slot, mean_bits)
+            known, rest = _follows_twin(batch, envs, i), actions[env, motion * len(system.uavs) :]
+            play_slot(system, batch, network, motion > 0, known, rest, env)
+            if known:
+                batch.ledgers[env].reference_cost_j = batch.ledgers[env - 1].reference_cost_j
+        if slot < batch.task_bits.shape[1]:
+            _enter(system, batch, motion, actions[env], env, slot)
+            flights, ends = batch.flights[env, slot], batch.ends[env, slot]
+            waiting = add_links(system, flights, ends, rays, waiting, batch.gains, env)
+    flush_links(system, rays[:waiting], batch.gains)
+    for env in envs:
+        batch.slot[env] += 1
         observe(system, batch, network, env)
 
 
 @kernel
-def _start(system: System, batch: Batch, env: int) -> None:
+def _follows_twin(batch: Batch, envs: Indices, i: int) -> bool:
+    """No action changes the reference, so a twin that plays this slot just before knows it."""
+    env = envs[i]
+    return bool(i and batch.twin[env] == envs[i - 1] and batch.slot[env - 1] == batch.slot[env])
+
+
+@kernel
+def _add_reference(
+    system: System, batch: Batch, network: Network | None, rays: Records, waiting: int, env: int
+) -> int:
+    """`add_links` on the scenario's own paths, where each vehicle is on its nearest UAV."""
+    flights, ends = batch.reference_flights[env], batch.ends[env, batch.slot[env]]
+    gains = batch.reference_gains
+    if network is not None:
+        nearest_uavs(system, flights, ends, network.chosen[env])
+        return add_links(system, flights, ends, rays, waiting, gains, env, network.chosen[env])
+    return add_links(system, flights, ends, rays, waiting, gains, env)
+
+
+@kernel
+def _enter(
+    system: System, batch: Batch, motion: int, action: FloatArray, env: int, slot: int
+) -> None:
+    """Move an env's UAVs into a slot, and let its tasks arrive."""
+    flights, references = batch.flights[env], batch.reference_flights[env]
+    for u in range(len(system.uavs) if slot else 0):
+        uav, own_mps = system.uavs[u], load(batch.own_command_mps[env, u])
+        wanted_mps = wanted_velocity_mps(uav, action[u * motion :]) if motion else own_mps
+        _move(uav, flights[slot - 1, u], wanted_mps, flights[slot, u])
+        _move(uav, references[u], own_mps, references[u])
+    for k in range(len(system.services)):
+        batch.arrived_bits[env, k] += batch.task_bits[env, slot, k]
+        arrive(batch.queues[env, k], batch.task_bits[env, slot, k])
+        mean_bits = batch.arrived_bits[env, k] / (slot + 1)
+        batch.pace_bits[env, k] = even_pace(batch.queues[env, k], len(flights) - slot, mean_bits)
+
+
+@kernel
+def _start(system: System, batch: Batch, network: Network | None, env: int) -> None:
     """Empty a fresh env's queues, and set its UAVs off from the reference's place."""
     batch.arrived_bits[env].fill(0.0)
     batch.queues[env].fill(0.0)
@@ -72,6 +105,8 @@ def _start(system: System, batch: Batch, env: int) -> None:
         store(start.velocity_mps, (x, y, legal_climb_mps(system.uavs[u], start.position_m[2], z)))
         store(start.acceleration_mps2, STEADY)
         batch.flights[env, 0, u] = start
+    if network is not None:
+        nearest_uavs(system, batch.flights[env, 0], batch.ends[env, 0], network.association[env])
 
 
 @kernel

@@ -50,6 +50,7 @@ END = record_type(
 # A link whose matrix is still to be computed.
 RAY = record_type(
     [
+        ("at", "i8"),  # the slot or env whose gains it belongs to
         ("row", "i8"),  # of the link table
         ("offset_m", "f8", 3),
         ("doppler_m", "f8", 3),  # v T
@@ -138,25 +139,58 @@ def begin_link(
 def finish_links(
     links: Records, ground_arrays: Records, uav_arrays: Records, rays: Records, out: FloatArray
 ) -> None:
-    """Write the rows of `out` for up to `LANES` rays, each computed in a lane of its own."""
+    """Write each ray's row of `out`, which is (slots or envs, links, modes).
+
+    Four rays take as long as their largest matrix, so those of like size go together.
+    """
+    order, sizes = np.empty(len(rays), np.int64), np.empty(len(rays), np.int64)
+    for i, ray in enumerate(rays):
+        size = _side(ray, 0) * _side(ray, 1)
+        place = i
+        while place > 0 and sizes[place - 1] < size:
+            order[place], sizes[place] = order[place - 1], sizes[place - 1]
+            place -= 1
+        order[place], sizes[place] = i, size
+    for first in range(0, len(rays), LANES):
+        _finish_lanes(links, ground_arrays, uav_arrays, rays, order[first : first + LANES], out)
+
+
+@kernel
+def _side(ray: Record, side: int) -> int:
+    """The rows or the columns of a ray's matrix."""
+    nodes: int = ray.nodes[side, 0] * ray.nodes[side, 1]
+    return nodes
+
+
+@allocating_kernel
+def _finish_lanes(
+    links: Records,
+    ground_arrays: Records,
+    uav_arrays: Records,
+    rays: Records,
+    chosen: Indices,
+    out: FloatArray,
+) -> None:
+    """Up to `LANES` of the rays, each in a lane of its own."""
     own, rows, columns = np.zeros((7, LANES)), 0, 0
-    for i, ray in enumerate(rays):
-        high, wide = ray.nodes[0, 0] * ray.nodes[0, 1], ray.nodes[1, 0] * ray.nodes[1, 1]
-        rows, columns = max(rows, high), max(columns, wide)
-        store(own[:, i], load(ray.doppler_m))
+    for i, index in enumerate(chosen):
+        ray = rays[index]
+        rows, columns = max(rows, _side(ray, 0)), max(columns, _side(ray, 1))
+        own[0, i], own[1, i], own[2, i] = load(ray.doppler_m)
         own[3, i], own[4, i] = 1 / links[ray.row].wavelength_m, ray.allowed
-        own[5, i], own[6, i] = high, wide
+        own[5, i], own[6, i] = _side(ray, 0), _side(ray, 1)
     nodes, work = np.zeros(rows + columns, _NODE), workspace(rows, columns)
-    for i, ray in enumerate(rays):
-        link = links[ray.row]
+    for i, index in enumerate(chosen):
+        ray, link = rays[index], links[rays[index].row]
         _place_nodes(ground_arrays[link.ground], ray.nodes[0], (0.0, 0.0, 0.0), nodes, i)
         _place_nodes(uav_arrays[link.uav], ray.nodes[1], load(ray.offset_m), nodes[rows:], i)
     doppler_m = read(own[0]), read(own[1]), read(own[2])
     _matrices(nodes[:rows], nodes[rows:], doppler_m, read(own[3]), work)
     values = squared_singular_values(work, (read(own[5]), read(own[6])), read(own[4]))
-    for i, ray in enumerate(rays):
-        for mode in range(int(min(own[5, i], own[6, i]))):
-            out[ray.row, mode] = values[i, mode] * ray.gain
+    for i, index in enumerate(chosen):
+        ray = rays[index]
+        for mode in range(min(_side(ray, 0), _side(ray, 1))):
+            out[ray.at, ray.row, mode] = values[i, mode] * ray.gain
 
 
 @kernel

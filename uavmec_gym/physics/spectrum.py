@@ -61,7 +61,8 @@ def squared_singular_values(
         if lane(ranks, i) < 0:
             matrix = np.empty((int(lane(shapes[0], i)), int(lane(shapes[1], i))), np.complex128)
             for row, column in np.ndindex(matrix.shape):
-                matrix[row, column] = complex(work[row, column].re[i], work[row, column].im[i])
+                real, imaginary = _get(work[row, column])
+                matrix[row, column] = complex(lane(real, i), lane(imaginary, i))
             for j, value in enumerate(np.linalg.svd(matrix, full_matrices=False)[1]):
                 values[i, j] = value**2
     return values

@@ -7,14 +7,16 @@ import numpy as np
 
 from uavmec_gym.physics.blockage import BLEND_RAD, shadow_gain
 from uavmec_gym.physics.channel import RAY, begin_link, finish_links, link_ray, link_records
-from uavmec_gym.physics.compiled import allocating_kernel
+from uavmec_gym.physics.compiled import allocating_kernel, kernel
 from uavmec_gym.physics.computing import service_records
 from uavmec_gym.physics.flight import least_power_speed_mps, level_cost_j, uav_records
 from uavmec_gym.physics.geometry import array_records
-from uavmec_gym.physics.lanes import LANES
 from uavmec_gym.physics.vectors import load
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.types import FloatArray, Indices, Record, Records
+
+# So many links are sorted by size at a time.
+WAITING_RAYS = 64
 
 
 class System(NamedTuple):
@@ -63,22 +65,48 @@ def flight_floor_j(scenario: Scenario) -> float:
     return sum(slots * level_cost_j(uav, least_power_speed_mps(uav)) for uav in uavs)
 
 
-@allocating_kernel
-def slot_gains(
-    system: System, flights: Records, ends: Records, out: FloatArray, used: Indices | None = None
-) -> None:
-    """Every link's λ², from (UAVs,) of `FLIGHT` and (links,) of `END`.
+@kernel
+def add_links(
+    system: System,
+    flights: Records,
+    ends: Records,
+    rays: Records,
+    waiting: int,
+    out: FloatArray,
+    at: int,
+    used: Indices | None = None,
+) -> int:
+    """Begin to write every link's λ² to `out[at]`, from (UAVs,) of `FLIGHT` and (links,) of `END`.
 
+    Some join the `waiting` rays, whose new number is returned. `flush_links` writes those.
     With the association `used`, the rows of the other links to vehicles are left as they are.
     """
-    rays, waiting = np.empty(LANES, RAY), 0
     for i, link in enumerate(system.links):
         if used is None or link.ground >= len(used) or used[link.ground] == link.uav:
-            flight, rays[waiting].row = flights[link.uav], i
+            flight, ray = flights[link.uav], rays[waiting]
             ground, uav = system.ground_arrays[link.ground], system.uav_arrays[link.uav]
-            ray = link_ray(ends[i], load(flight.position_m), load(flight.velocity_mps))
-            shadow = shadow_gain(link, ends[i], ray[0], BLEND_RAD)
-            waiting += begin_link(link, ground, uav, ray[0], ray[1], shadow, rays[waiting], out[i])
-        if waiting == LANES or (waiting and i == len(system.links) - 1):
-            finish_links(system.links, system.ground_arrays, system.uav_arrays, rays[:waiting], out)
+            offset_m, drift_mps = link_ray(
+                ends[i], load(flight.position_m), load(flight.velocity_mps)
+            )
+            shadow, ray.at, ray.row = shadow_gain(link, ends[i], offset_m, BLEND_RAD), at, i
+            waiting += begin_link(link, ground, uav, offset_m, drift_mps, shadow, ray, out[at, i])
+        if waiting == len(rays):
+            flush_links(system, rays, out)
             waiting = 0
+    return waiting
+
+
+@kernel
+def flush_links(system: System, rays: Records, out: FloatArray) -> None:
+    """Finish what `add_links` began."""
+    if len(rays):
+        finish_links(system.links, system.ground_arrays, system.uav_arrays, rays, out)
+
+
+@allocating_kernel
+def path_gains(system: System, flights: Records, ends: Records, out: FloatArray) -> None:
+    """Every link's λ² in every slot, which is the first axis of all three."""
+    rays, waiting = np.empty(WAITING_RAYS, RAY), 0
+    for slot in range(len(out)):
+        waiting = add_links(system, flights[slot], ends[slot], rays, waiting, out, slot)
+    flush_links(system, rays[:waiting], out)

@@ -10,7 +10,7 @@ from uavmec_gym.physics.blockage import OPEN_RAD
 from uavmec_gym.physics.channel import END
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.flight import FLIGHT, flight_cost_j, fly, legal_climb_mps, own_separation_j
-from uavmec_gym.physics.system import System, slot_gains, system_of
+from uavmec_gym.physics.system import System, path_gains, system_of
 from uavmec_gym.physics.vectors import load
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.solver.association import seated
@@ -177,8 +177,8 @@ def _along_path(
     system: System, flights: Records, ends: Records, gains: FloatArray, flight_j: FloatArray
 ) -> float:
     separation_j = 0.0
+    path_gains(system, flights, ends, gains)
     for slot in range(len(gains)):
-        slot_gains(system, flights[slot], ends[slot], gains[slot])
         for u in range(len(system.uavs)):
             flight = flights[slot, u]
             motion = load(flight.velocity_mps), load(flight.acceleration_mps2)
