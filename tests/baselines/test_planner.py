@@ -14,7 +14,7 @@ from uavmec_baselines.catalogue import default_baselines
 from uavmec_baselines.paths.objective import path_cost_j
 from uavmec_baselines.tuning import oracle_cost_j
 from uavmec_gym import UavMecEnv, load_scenario
-from uavmec_gym.physics.channel import END
+from uavmec_gym.physics.channel import END, RAY
 from uavmec_gym.physics.computing import ALLOCATION
 from uavmec_gym.physics.flight import FLIGHT
 from uavmec_gym.physics.system import flight_floor_j, path_gains, system_of
@@ -187,7 +187,7 @@ def test_no_link_beats_its_best_case(seed, channel):
     offset_m, drift_mps = rng.normal(size=3) * 10 ** rng.uniform(0.5, 3), rng.normal(size=3) * 15
     gains, ends = np.zeros(system.gains_shape), np.zeros(2, END)
     ends["position_m"], ends["velocity_mps"], ends["fading"] = -offset_m, drift_mps, 1
-    path_gains(system, np.zeros((1, 1), FLIGHT), ends[None], gains[None])
+    path_gains(system, np.zeros((1, 1), FLIGHT), ends[None], np.empty(len(ends), RAY), gains[None])
     exact = gains[0]
     sizes = (np.full(2, np.linalg.norm(vector)) for vector in (offset_m, drift_mps))
     best = best_case_gains(system, *sizes, np.ones(2))[0]

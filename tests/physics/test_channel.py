@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from uavmec_gym import load_scenario
-from uavmec_gym.physics.channel import END
+from uavmec_gym.physics.channel import END, RAY
 from uavmec_gym.physics.flight import FLIGHT
 from uavmec_gym.physics.lanes import filled, read
 from uavmec_gym.physics.rates import least_power_w, rate_bps
@@ -47,7 +47,7 @@ def literal_gains(scenario, offset_m, drift_mps):
 def all_gains(system, offsets_m, drifts_mps, out):
     ends = np.zeros(len(system.links), END)
     ends["position_m"], ends["velocity_mps"], ends["fading"] = np.negative(offsets_m), drifts_mps, 1
-    path_gains(system, np.zeros((1, 1), FLIGHT), ends[None], out[None])
+    path_gains(system, np.zeros((1, 1), FLIGHT), ends[None], np.empty(len(ends), RAY), out[None])
     return out
 
 

@@ -22,7 +22,7 @@ from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.channel import END, RAY
 from uavmec_gym.physics.computing import ALLOCATION, SERVICE
 from uavmec_gym.physics.flight import FLIGHT
-from uavmec_gym.physics.system import WAITING_RAYS, system_of
+from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario, load_scenario
 from uavmec_gym.solver.association import seated
 from uavmec_gym.solver.problem import FlightPath, build_problem, link_ends
@@ -76,7 +76,7 @@ class Simulation:
         links, uavs = (envs, *self.system.gains_shape), (envs, len(self.system.uavs))
         queues = (envs, vehicles, int(self.system.services["deadline_slots"].max()))
         needed = 8 * (envs * slots * 17 * links[1] + 2 * math.prod(links) + 2 * math.prod(queues))
-        rays = envs, min(envs * links[1], WAITING_RAYS)
+        rays = envs, self.system.ray_room(envs)
         needed += math.prod(rays) * RAY.itemsize
         if needed > MAX_BATCH_BYTES:
             raise UavMecError(

@@ -5,10 +5,11 @@ from uavmec_gym.envs.observations import observe
 from uavmec_gym.envs.queueing import arrive, even_pace
 from uavmec_gym.envs.serving import play_slot
 from uavmec_gym.envs.state import Batch, Network
+from uavmec_gym.physics.channel import finish_links
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.flight import STEADY, advance, legal_climb_mps
 from uavmec_gym.physics.seating import nearest_uavs
-from uavmec_gym.physics.system import System, add_links, flush_links
+from uavmec_gym.physics.system import System, add_links
 from uavmec_gym.physics.vectors import Vector, load, store
 from uavmec_gym.types import FloatArray, Indices, Record, Records
 
@@ -29,29 +30,30 @@ def step_envs(
 
     The first `motion` numbers of an action steer each UAV.
     """
-    if not len(envs):
-        return
-    rays, waiting = batch.rays[envs[0]], 0
-    # Channels are found for many envs at once, which fills the vector instructions.
-    for i in range(len(envs) if motion else 0):
-        if batch.slot[envs[i]] != FRESH and not _follows_twin(batch, envs, i):
-            waiting = _add_reference(system, batch, network, rays, waiting, envs[i])
-    flush_links(system, rays[:waiting], batch.reference_gains)
-    waiting = 0
-    for i, env in enumerate(envs):
-        slot = batch.slot[env] + 1
-        if batch.slot[env] == FRESH:
-            _start(system, batch, network, env)
-        else:
-            known, rest = _follows_twin(batch, envs, i), actions[env, motion * len(system.uavs) :]
-            play_slot(system, batch, network, motion > 0, known, rest, env)
-            if known:
-                batch.ledgers[env].reference_cost_j = batch.ledgers[env - 1].reference_cost_j
-        if slot < batch.task_bits.shape[1]:
-            _enter(system, batch, motion, actions[env], env, slot)
-            flights, ends = batch.flights[env, slot], batch.ends[env, slot]
-            waiting = add_links(system, flights, ends, rays, waiting, batch.gains, env)
-    flush_links(system, rays[:waiting], batch.gains)
+    # The channels of several envs are found together, which fills the vector instructions.
+    links, ground, uavs = system.links, system.ground_arrays, system.uav_arrays
+    size, steering = batch.rays.shape[1] // len(links), motion * len(system.uavs)
+    for first in range(0, len(envs), size):
+        block, rays, waiting = envs[first : first + size], batch.rays[envs[0]], 0
+        for i, env in enumerate(block):
+            if motion and batch.slot[env] != FRESH and not _follows_twin(batch, envs, first + i):
+                waiting = _add_reference(system, batch, network, rays, waiting, env)
+        if waiting:
+            finish_links(links, ground, uavs, rays[:waiting], batch.reference_gains)
+        waiting = 0
+        for i, env in enumerate(block):
+            slot, known = batch.slot[env] + 1, _follows_twin(batch, envs, first + i)
+            if batch.slot[env] == FRESH:
+                _start(system, batch, network, env)
+            else:
+                play_slot(system, batch, network, motion > 0, known, actions[env, steering:], env)
+                if known:
+                    batch.ledgers[env].reference_cost_j = batch.ledgers[env - 1].reference_cost_j
+            if slot < batch.task_bits.shape[1]:
+                _enter(system, batch, motion, actions[env], env, slot)
+                flights, ends = batch.flights[env, slot], batch.ends[env, slot]
+                waiting = add_links(system, flights, ends, rays, waiting, batch.gains, env)
+        finish_links(links, ground, uavs, rays[:waiting], batch.gains)
     for env in envs:
         batch.slot[env] += 1
         observe(system, batch, network, env)

@@ -6,7 +6,7 @@ They sleep between calls, so they do not compete with torch's, and a forked proc
 import functools
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -32,5 +32,6 @@ def map_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[R
     try:
         first = work(items[0])
     finally:
-        wait(futures)
+        for future in futures:
+            future.exception()
     return [first, *(future.result() for future in futures)]

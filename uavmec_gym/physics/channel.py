@@ -22,6 +22,8 @@ EXACT, RANK_1, FULL_RANK = range(3)
 
 # Relative rate error allowed to each of a link's four axes, and to the rank cut: 5e-7 in all.
 _RATE_TOLERANCE = 1e-7
+# Sorting moves a ray by at most so many places, so that its time stays linear.
+_FURTHEST = 64
 # The k-th derivative of the phase grows by at most about this over the range, per order.
 _CURVATURE = 1.3
 
@@ -57,6 +59,7 @@ RAY = record_type(
         ("gain", "f8"),  # between two elements
         ("allowed", "f8"),  # the share of the gain that each approximation may lose
         ("nodes", "i8", (2, 2)),  # of the ground's array and the UAV's, along x and y
+        ("entries", "i8"),  # of its matrix
         ("series", "f8", MAX_NODES + 1),  # scratch space
     ]
 )
@@ -132,6 +135,7 @@ def begin_link(
     geometry = link.wavelength_m, offset_m, doppler_m, ray.allowed
     _count_nodes(ground, uav, geometry, ray.series, ray.nodes[0])
     _count_nodes(uav, ground, geometry, ray.series, ray.nodes[1])
+    ray.entries = _side(ray, 0) * _side(ray, 1)
     return True
 
 
@@ -143,16 +147,41 @@ def finish_links(
 
     Four rays take as long as their largest matrix, so those of like size go together.
     """
-    order, sizes = np.empty(len(rays), np.int64), np.empty(len(rays), np.int64)
-    for i, ray in enumerate(rays):
-        size = _side(ray, 0) * _side(ray, 1)
-        place = i
-        while place > 0 and sizes[place - 1] < size:
-            order[place], sizes[place] = order[place - 1], sizes[place - 1]
-            place -= 1
-        order[place], sizes[place] = i, size
+    order, own = _by_size(rays), np.empty((7, LANES))
     for first in range(0, len(rays), LANES):
-        _finish_lanes(links, ground_arrays, uav_arrays, rays, order[first : first + LANES], out)
+        chosen, rows, columns = order[first : first + LANES], 0, 0
+        own.fill(0.0)
+        for i, index in enumerate(chosen):
+            ray = rays[index]
+            rows, columns = max(rows, _side(ray, 0)), max(columns, _side(ray, 1))
+            own[0, i], own[1, i], own[2, i] = load(ray.doppler_m)
+            own[3, i], own[4, i] = 1 / links[ray.row].wavelength_m, ray.allowed
+            own[5, i], own[6, i] = _side(ray, 0), _side(ray, 1)
+        nodes, work = np.zeros(rows + columns, _NODE), workspace(rows, columns)
+        for i, index in enumerate(chosen):
+            ray, link = rays[index], links[rays[index].row]
+            _place_nodes(ground_arrays[link.ground], ray.nodes[0], (0.0, 0.0, 0.0), nodes, i)
+            _place_nodes(uav_arrays[link.uav], ray.nodes[1], load(ray.offset_m), nodes[rows:], i)
+        doppler_m = read(own[0]), read(own[1]), read(own[2])
+        _matrices(nodes[:rows], nodes[rows:], doppler_m, read(own[3]), work)
+        values = squared_singular_values(work, (read(own[5]), read(own[6])), read(own[4]))
+        for i, index in enumerate(chosen):
+            ray = rays[index]
+            for mode in range(min(_side(ray, 0), _side(ray, 1))):
+                out[ray.at, ray.row, mode] = values[i, mode] * ray.gain
+
+
+@allocating_kernel
+def _by_size(rays: Records) -> Indices:
+    """The order in which their matrices shrink. NumPy's sort takes seconds to compile."""
+    order = np.empty(len(rays), np.int64)
+    for i, ray in enumerate(rays):
+        place = i
+        while place > max(i - _FURTHEST, 0) and rays[order[place - 1]].entries < ray.entries:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = i
+    return order
 
 
 @kernel
@@ -160,37 +189,6 @@ def _side(ray: Record, side: int) -> int:
     """The rows or the columns of a ray's matrix."""
     nodes: int = ray.nodes[side, 0] * ray.nodes[side, 1]
     return nodes
-
-
-@allocating_kernel
-def _finish_lanes(
-    links: Records,
-    ground_arrays: Records,
-    uav_arrays: Records,
-    rays: Records,
-    chosen: Indices,
-    out: FloatArray,
-) -> None:
-    """Up to `LANES` of the rays, each in a lane of its own."""
-    own, rows, columns = np.zeros((7, LANES)), 0, 0
-    for i, index in enumerate(chosen):
-        ray = rays[index]
-        rows, columns = max(rows, _side(ray, 0)), max(columns, _side(ray, 1))
-        own[0, i], own[1, i], own[2, i] = load(ray.doppler_m)
-        own[3, i], own[4, i] = 1 / links[ray.row].wavelength_m, ray.allowed
-        own[5, i], own[6, i] = _side(ray, 0), _side(ray, 1)
-    nodes, work = np.zeros(rows + columns, _NODE), workspace(rows, columns)
-    for i, index in enumerate(chosen):
-        ray, link = rays[index], links[rays[index].row]
-        _place_nodes(ground_arrays[link.ground], ray.nodes[0], (0.0, 0.0, 0.0), nodes, i)
-        _place_nodes(uav_arrays[link.uav], ray.nodes[1], load(ray.offset_m), nodes[rows:], i)
-    doppler_m = read(own[0]), read(own[1]), read(own[2])
-    _matrices(nodes[:rows], nodes[rows:], doppler_m, read(own[3]), work)
-    values = squared_singular_values(work, (read(own[5]), read(own[6])), read(own[4]))
-    for i, index in enumerate(chosen):
-        ray = rays[index]
-        for mode in range(min(_side(ray, 0), _side(ray, 1))):
-            out[ray.at, ray.row, mode] = values[i, mode] * ray.gain
 
 
 @kernel

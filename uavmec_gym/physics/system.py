@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from uavmec_gym.physics.blockage import BLEND_RAD, shadow_gain
-from uavmec_gym.physics.channel import RAY, begin_link, finish_links, link_ray, link_records
-from uavmec_gym.physics.compiled import allocating_kernel, kernel
+from uavmec_gym.physics.channel import begin_link, finish_links, link_ray, link_records
+from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.computing import service_records
 from uavmec_gym.physics.flight import least_power_speed_mps, level_cost_j, uav_records
 from uavmec_gym.physics.geometry import array_records
@@ -15,8 +15,8 @@ from uavmec_gym.physics.vectors import load
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.types import FloatArray, Indices, Record, Records
 
-# So many links are sorted by size at a time.
-WAITING_RAYS = 64
+# Up to so many links are computed together, or those of one slot.
+_SORTED_LINKS = 64
 
 
 class System(NamedTuple):
@@ -43,6 +43,10 @@ class System(NamedTuple):
     def gains_shape(self) -> tuple[int, int]:
         """A slot's λ²: a row for each link, as long as the most modes that any can have."""
         return len(self.links), int(self.links["elements"].min(axis=1).max())
+
+    def ray_room(self, slots: int) -> int:
+        """How many of `RAY` to set aside for the links of so many slots or envs."""
+        return len(self.links) * min(slots, max(_SORTED_LINKS // len(self.links), 1))
 
 
 @functools.lru_cache(maxsize=32)
@@ -78,7 +82,7 @@ def add_links(
 ) -> int:
     """Begin to write every link's λ² to `out[at]`, from (UAVs,) of `FLIGHT` and (links,) of `END`.
 
-    Some join the `waiting` rays, whose new number is returned. `flush_links` writes those.
+    Some join the `waiting` rays, whose new number is returned. `finish_links` writes those.
     With the association `used`, the rows of the other links to vehicles are left as they are.
     """
     for i, link in enumerate(system.links):
@@ -90,23 +94,17 @@ def add_links(
             )
             shadow, ray.at, ray.row = shadow_gain(link, ends[i], offset_m, BLEND_RAD), at, i
             waiting += begin_link(link, ground, uav, offset_m, drift_mps, shadow, ray, out[at, i])
-        if waiting == len(rays):
-            flush_links(system, rays, out)
-            waiting = 0
     return waiting
 
 
 @kernel
-def flush_links(system: System, rays: Records, out: FloatArray) -> None:
-    """Finish what `add_links` began."""
-    if len(rays):
-        finish_links(system.links, system.ground_arrays, system.uav_arrays, rays, out)
-
-
-@allocating_kernel
-def path_gains(system: System, flights: Records, ends: Records, out: FloatArray) -> None:
-    """Every link's λ² in every slot, which is the first axis of all three."""
-    rays, waiting = np.empty(WAITING_RAYS, RAY), 0
+def path_gains(
+    system: System, flights: Records, ends: Records, rays: Records, out: FloatArray
+) -> None:
+    """Every link's λ² in every slot. `rays` is scratch space, of `ray_room`."""
+    waiting = 0
     for slot in range(len(out)):
         waiting = add_links(system, flights[slot], ends[slot], rays, waiting, out, slot)
-    flush_links(system, rays[:waiting], out)
+        if slot == len(out) - 1 or waiting + len(system.links) > len(rays):
+            finish_links(system.links, system.ground_arrays, system.uav_arrays, rays[:waiting], out)
+            waiting = 0

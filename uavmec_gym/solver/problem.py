@@ -7,7 +7,7 @@ import numpy as np
 
 from uavmec_gym.errors import UavMecError
 from uavmec_gym.physics.blockage import OPEN_RAD
-from uavmec_gym.physics.channel import END
+from uavmec_gym.physics.channel import END, RAY
 from uavmec_gym.physics.compiled import kernel
 from uavmec_gym.physics.flight import FLIGHT, flight_cost_j, fly, legal_climb_mps, own_separation_j
 from uavmec_gym.physics.system import System, path_gains, system_of
@@ -146,12 +146,13 @@ def build_problem(
     """
     system, slots, ends = system_of(scenario), scenario.time.slots, link_ends(scenario, episode)
     flights = (path or flown_path(scenario, episode)).flights(scenario.time.slot_s)
-    flight_j, separation_j, chunks = np.zeros(slots), 0.0, []
+    flight_j, rays, chunks = np.zeros(slots), np.empty(system.ray_room(slots), RAY), []
+    separation_j = _flight_costs(system, flights, flight_j)
     step = math.ceil(_CHUNK_VALUES / math.prod(system.gains_shape))
     for first in range(0, slots, step):
         part = slice(first, first + step)
         chunk = np.zeros((len(flight_j[part]), *system.gains_shape))
-        separation_j += _along_path(system, flights[part], ends[part], chunk, flight_j[part])
+        path_gains(system, flights[part], ends[part], rays, chunk)
         chunks.append(chunk[..., : max(1, np.count_nonzero(chunk.any(axis=(0, 1))))].copy())
     modes = max(chunk.shape[-1] for chunk in chunks)
     gains = np.concatenate([np.pad(c, [(0, 0), (0, 0), (0, modes - c.shape[-1])]) for c in chunks])
@@ -173,12 +174,10 @@ def smoothed_bits(scenario: Scenario, episode: Episode) -> FloatArray:
 
 
 @kernel
-def _along_path(
-    system: System, flights: Records, ends: Records, gains: FloatArray, flight_j: FloatArray
-) -> float:
+def _flight_costs(system: System, flights: Records, flight_j: FloatArray) -> float:
+    """Add each slot's flight to `flight_j`, and return the separation price of all."""
     separation_j = 0.0
-    path_gains(system, flights, ends, gains)
-    for slot in range(len(gains)):
+    for slot in range(len(flights)):
         for u in range(len(system.uavs)):
             flight = flights[slot, u]
             motion = load(flight.velocity_mps), load(flight.acceleration_mps2)
