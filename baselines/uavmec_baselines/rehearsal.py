@@ -66,22 +66,23 @@ class Rehearsed(Pilot):
         return remembered(self._scenario, self._traffic, self._name(seed), compute)
 
     @contextmanager
-    def helped(self, seeds: Sequence[int]) -> Iterator[None]:
-        """Meanwhile, the other cores find these episodes' flights, the last one first."""
+    def helped(self, seeds: Sequence[int]) -> Iterator[bool]:
+        """Meanwhile, other cores find these episodes' flights. Gives False if that would not pay."""
         folder = None if self._workers else store_folder(self._scenario, self._traffic)
         missing = [s for s in seeds if folder and not (folder / f"{self._name(s)}.json").exists()]
         affordable = len(missing) * self._scenario.time.slots // _SLOTS_PER_WORKER
         count = min(usable_cores() - 1, affordable, len(missing) - 1, _MOST_WORKERS)
         if count < 1:
-            yield
+            yield False
             return
         # The first flight compiles the kernels, so that the workers need not.
         self.flight(missing[0])
+        # They begin at the far end, and `prepare` meets them.
         shares = [missing[:0:-1][worker::count] for worker in range(count)]
         self._workers = count
         try:
             with working(type(self), self._scenario, shares):
-                yield
+                yield True
         finally:
             self._workers = 0
 

@@ -252,3 +252,10 @@ def test_envs_with_one_seed_share_the_reference_and_earn_what_they_would_alone(s
             twins.reset(seed=[0, 4, 0], options={"reset_mask": np.array([False, True, False])})
         actions = twins.action_space.sample()
         assert twins.step(actions)[1][2] == alone.step(actions[2])[1]
+
+
+def test_envs_in_several_blocks_with_twins_across_them_earn_what_they_would_alone():
+    settings, seeds = {"overrides": {"time.slots": 3}}, [env // 3 for env in range(40)]
+    together = UavMecVectorEnv(len(seeds), threads=1, **settings)
+    apart = SyncVectorEnv([functools.partial(UavMecEnv, **settings)] * len(seeds))
+    assert_same(history(together, 2, seeds), history(apart, 2, seeds))

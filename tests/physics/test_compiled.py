@@ -116,3 +116,33 @@ def test_kernels_run_as_plain_python_for_debugging(capsys):
     exec(UNCOMPILED, {})
     compiled = list(map(float, capsys.readouterr().out.split()))
     assert list(map(float, plain.stdout.split())) == pytest.approx(compiled, rel=1e-4)
+
+
+def test_a_kernel_is_due_until_it_is_cached_and_is_saved_under_a_lock(source, tmp_path):
+    code = """
+import filelock, inner
+from numba.core.caching import IndexDataCacheFile as Files
+from uavmec_gym.physics.compiled import is_due
+
+def save(self, *entry, save=Files.save):
+    try:
+        filelock.FileLock(self._cache_path + "/saving.lock").acquire(blocking=False)
+    except filelock.Timeout:
+        print("locked")
+    save(self, *entry)
+
+Files.save = save
+print(is_due(inner.scaled))
+inner.scaled(1)
+print(is_due(inner.scaled))
+"""
+    variables = os.environ | {"UAVMEC_CACHE_DIR": str(tmp_path / "cache")}
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", code],
+        cwd=source,
+        env=variables,
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.split() == ["True", "locked", "False"], done.stderr
+    assert done.stderr.count(NOTICE) == 1

@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 import re
 import tomllib
 
@@ -192,3 +194,11 @@ def test_any_text_and_number_survive_printing(text, bits, column):
     changes = {"description": text, "task.bits": bits, "traffic.columns.x": column}
     scenario = load_scenario("urban", changes)
     assert load_scenario(tomllib.loads(scenario_toml(scenario))) == scenario
+
+
+def test_a_changed_copy_does_not_keep_the_hash_of_its_original():
+    scenario, other = load_scenario("highway"), load_scenario("highway", {"time.slots": 7})
+    known = {scenario: "highway", other: "short"}
+    assert known[scenario.model_copy(update={"time": other.time})] == "short"
+    assert known[copy.deepcopy(scenario)] == "highway"
+    assert b"_hash" not in pickle.dumps(scenario)

@@ -53,7 +53,11 @@ def command(
 
     changes, algo = parse_hyper(hyper, steps), algo and algo.lower()
     order = Order(assignments or (), changes, control, imitate, threads, algo, source, seed, start)
-    _summarise(_complete(order.open(out, resume), threads))
+    run = order.open(out, resume)
+    from uavmec_gym.experiments.first_look import compiling_ahead
+
+    with compiling_ahead(run):
+        _summarise(_complete(run, threads))
 
 
 def _complete(run: "Run", threads: int | None) -> "Run":

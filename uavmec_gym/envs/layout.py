@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from uavmec_gym.errors import UavMecError, suggest
-from uavmec_gym.scenario import Scenario
+from uavmec_gym.scenario import Scenario, load_scenario
 from uavmec_gym.scenario.changes import require_the_papers_slot
 from uavmec_gym.scenario.settings import ROUTES
 
@@ -115,6 +115,13 @@ def check_control(control: str) -> None:
     """Refuse an unknown `control` mode."""
     if control not in CONTROLS:
         raise UavMecError(f"control: unknown mode {control!r}; {suggest(str(control), CONTROLS)}")
+
+
+def played_scenario(scenario: Scenario, control: str) -> Scenario:
+    """The scenario with the rule that a mode adds: `binary` offloads whole tasks."""
+    if control == "binary" and not scenario.offload.whole_tasks:
+        return load_scenario(scenario, {"offload.whole_tasks": True})
+    return scenario
 
 
 def layout_of(scenario: Scenario, control: str) -> Layout:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from uavmec_gym.envs.actions import checked_actions, chosen_uavs
 from uavmec_gym.envs.binary import checked_choices, joint_actions
-from uavmec_gym.envs.layout import layout_of
+from uavmec_gym.envs.layout import layout_of, played_scenario
 from uavmec_gym.envs.observations import BOUND
 from uavmec_gym.envs.state import LEDGER, LEDGER_KEYS, Batch, Network, SlotCosts
 from uavmec_gym.envs.stepping import FRESH, step_envs
@@ -52,8 +52,7 @@ class Simulation:
     ) -> None:
         self.layout = self.continuous_layout = layout_of(scenario, control)
         if self.layout.choices:
-            if not scenario.offload.whole_tasks:
-                scenario = load_scenario(scenario, {"offload.whole_tasks": True})
+            scenario = played_scenario(scenario, control)
             self.continuous_layout = layout_of(scenario, "joint")
         self.scenario, self.control, self.traffic = scenario, control, traffic
         self.threads = usable_cores() if threads is None else threads

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from uavmec_gym.envs.layout import played_scenario
 from uavmec_gym.errors import UavMecError, suggest
 from uavmec_gym.evaluation.policy import BINARY
 from uavmec_gym.evaluation.series import TASK, Value
@@ -132,4 +133,4 @@ def _on_equal_terms(case: Case, entries: list[Entry]) -> Case:
     """If anybody must offload whole tasks, the oracle and the baselines must too."""
     if BINARY not in {case.control, *map(lineup.own_control, entries)}:
         return case
-    return dataclasses.replace(case, scenario=load_scenario(case.scenario, {WHOLE_TASKS: True}))
+    return dataclasses.replace(case, scenario=played_scenario(case.scenario, BINARY))

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -103,25 +104,26 @@ class Contest:
         put_off: list[str] = []
         with ExitStack() as planning:
             for name, policy in self.waiting.items():
-                # The other cores plan, while this one plays the policies that need no plan.
-                if isinstance(policy, Rehearsed):
+                # While other cores plan, this one plays the policies that need no plan.
+                if isinstance(policy, Rehearsed) and (put_off or self._helped(name, planning)):
                     put_off.append(name)
-                    if name == self._planner:
-                        self._start_planning(policy, planning)
                 else:
                     self._play(name)
             if self.played or put_off:
                 self._find_lower_bounds()
-            for name in sorted(put_off, key=lambda name: name != self._planner):
+            for name in put_off:
                 self._play(name)
         self.waiting = {}
 
-    def _start_planning(self, planner: Rehearsed, planning: ExitStack) -> None:
+    def _helped(self, name: str, planning: ExitStack) -> bool:
+        """Whether this is the planner, and workers have begun on its plans."""
+        policy: Any = self.waiting[name]
         try:
-            planning.enter_context(planner.helped(self._seeds))
+            return name == self._planner and planning.enter_context(policy.helped(self._seeds))
         except Exception as error:
             # The planner meets it again when it plays, and it is reported there.
             _raise_hidden_interrupt(error)
+            return False
 
     def _play(self, name: str) -> None:
         number = len(self.played) + len(self.failures.keys() & self.waiting.keys()) + 1

@@ -5,6 +5,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
@@ -12,6 +13,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher
 
 from uavmec_gym.files.cache import cache_folder
@@ -42,6 +44,15 @@ def allocating_kernel(function: Callable[P, R]) -> Callable[P, R]:
     return _compile(function, _nrt=True)
 
 
+def is_due(function: Callable[..., Any]) -> bool:
+    """Whether a kernel has yet to be put in the cache. If so, the user is told of the wait."""
+    folder = _folders[function.__module__]
+    if folder is None or numba.config.DISABLE_JIT or any(folder.glob(f"*/*.{function.__name__}-*")):
+        return False
+    _say_once(folder)
+    return True
+
+
 def record_type(fields: list[Any]) -> np.dtype[Any]:
     """A structured dtype whose fields kernels read as attributes, also under NUMBA_DISABLE_JIT."""
     plain = np.dtype(fields, align=True)
@@ -66,6 +77,18 @@ class _Outer(CPUDispatcher):  # type: ignore[misc]
         return self.inner._numba_type_
 
 
+class _SharedCache(FunctionCache):  # type: ignore[misc]
+    """Without a lock, two processes could give one file's name to different signatures."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        from filelock import FileLock
+
+        with ExitStack() as stack:
+            with suppress(OSError, NotImplementedError):
+                stack.enter_context(FileLock(Path(self.cache_path, "saving.lock"), timeout=10))
+            super().save_overload(sig, data)
+
+
 def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     folder = _folder_of(function)
     if numba.config.DISABLE_JIT:
@@ -88,7 +111,7 @@ def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     try:
         for dispatcher, part in ((outer, ""), (outer.inner, "inner")) if folder else ():
             numba.config.CACHE_DIR = f"{folder}/{part}"
-            dispatcher.enable_caching()
+            dispatcher._cache = _SharedCache(function)
     finally:
         numba.config.CACHE_DIR = previous
     return cast(Callable[P, R], outer)
@@ -156,7 +179,7 @@ def _say_once(folder: Path | None) -> None:
         except OSError:
             return
         outlook = "later runs load them from the cache"
-    print(f"uavmec-gym: compiling kernels (about a minute); {outlook}.", file=sys.stderr)
+    print(f"uavmec-gym: compiling kernels (under a minute); {outlook}.", file=sys.stderr)
 
 
 event.register("numba:compile", _CompileNotice())
