@@ -199,16 +199,25 @@ def kernel_s(threads: int) -> float:
     return seconds(lambda: [simulation.step_checked(action) for action in actions], 1) / 6400
 
 
+def resets_s(env: Any) -> float:
+    """Per env and step, the two resets that `step_s` times with a vector env's one episode."""
+    return seconds(lambda: [env.reset(seed=seed) for seed in (0, None)], 1) / 100 / env.num_envs
+
+
 def stepping() -> Iterator[Row]:
     """A step of each task, under `gym.make`, beside one of `Pendulum-v1`."""
     pendulum = gym.make("Pendulum-v1"), "`Pendulum-v1`"
     yield steps(
         "Vector env of 64 on `highway`, two threads, per env", vector(64), *pendulum, most=1
     )
-    for threads in (2, 1):
-        rival_s = functools.partial(step_s, pendulum[0], 2000)
-        times_s = in_turns(functools.partial(kernel_s, threads), rival_s)
-        yield compared(f"Its compiled part alone, {threads} of 2 cores", times_s, pendulum[1])
+    parts = {
+        "Its resets alone": functools.partial(resets_s, vector(64)),
+        "Its compiled part alone, 2 of 2 cores": functools.partial(kernel_s, 2),
+        "Its compiled part alone, 1 of 2 cores": functools.partial(kernel_s, 1),
+    }
+    for work, part_s in parts.items():
+        times_s = in_turns(part_s, functools.partial(step_s, pendulum[0], 2000))
+        yield compared(work, times_s, pendulum[1])
     for name, task in TASKS.items():
         most = 2.5 * (task.scenario == "highway")
         yield steps(f"Step of `{name}`", gym.make(name), *pendulum, most=most)

@@ -67,7 +67,7 @@ class Rehearsed(Pilot):
 
     @contextmanager
     def helped(self, seeds: Sequence[int]) -> Iterator[bool]:
-        """Meanwhile, other cores find these episodes' flights. Gives False if that would not pay."""
+        """Meanwhile, other cores find these episodes' flights. False if that would not pay."""
         folder = None if self._workers else store_folder(self._scenario, self._traffic)
         missing = [s for s in seeds if folder and not (folder / f"{self._name(s)}.json").exists()]
         affordable = len(missing) * self._scenario.time.slots // _SLOTS_PER_WORKER
