@@ -176,16 +176,12 @@ class Simulation:
             self.episodes[env] = episode = drawn[seed]
             first = filled.setdefault(seed, env)
             own = link_ends(self.scenario, episode) if first == env else ends[first]
-            batch.slot[env], ends[env], batch.task_bits[env] = (
-                FRESH,
-                own.view(float),
-                episode.task_bits,
-            )
+            batch.slot[env], ends[env] = FRESH, own.view(float)
             batch.twin[env] = env - 1 if seeds.get(env - 1) == seed else -1
             if env + 1 not in seeds:
                 batch.twin[env + 1 : env + 2] = -1
             batch.own_command_mps[env] = episode.uav_velocities_mps
-            starts_m[env] = episode.uav_starts_m
+            starts_m[env], batch.task_bits[env] = episode.uav_starts_m, episode.task_bits
         self._run(np.empty(self.action_shape), np.fromiter(seeds, np.int64))
 
     def step(self, actions: Any, envs: Indices | None = None) -> None:

@@ -28,9 +28,9 @@ def step_envs(
 ) -> None:
     """Play one slot in each of `envs` and observe the next. A fresh env only observes its first.
 
-    The first `motion` numbers of an action steer each UAV.
+    The first `motion` numbers of an action steer each UAV. Envs go in blocks, whose channels are
+    found together: first the references' in this slot, then the UAVs' in the next.
     """
-    # The channels of several envs are found together, which fills the vector instructions.
     links, ground, uavs = system.links, system.ground_arrays, system.uav_arrays
     size, steering = batch.rays.shape[1] // len(links), motion * len(system.uavs)
     for first in range(0, len(envs), size):

@@ -173,7 +173,7 @@ def finish_links(
 
 @allocating_kernel
 def _by_size(rays: Records) -> Indices:
-    """The order in which their matrices shrink. NumPy's sort takes seconds to compile."""
+    """About the order in which their matrices shrink. NumPy's sort takes seconds to compile."""
     order = np.empty(len(rays), np.int64)
     for i, ray in enumerate(rays):
         place = i

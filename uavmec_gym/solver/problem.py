@@ -177,7 +177,7 @@ def smoothed_bits(scenario: Scenario, episode: Episode) -> FloatArray:
 def _flight_costs(system: System, flights: Records, flight_j: FloatArray) -> float:
     """Add each slot's flight to `flight_j`, and return the separation price of all."""
     separation_j = 0.0
-    for slot in range(len(flights)):
+    for slot in range(len(flight_j)):
         for u in range(len(system.uavs)):
             flight = flights[slot, u]
             motion = load(flight.velocity_mps), load(flight.acceleration_mps2)
