@@ -23,7 +23,7 @@ from uavmec_gym.types import FloatArray
 
 # Starting a worker takes about as long as planning half of this many slots.
 _SLOTS_PER_WORKER = 1500
-# Each holds about 250 MB.
+# Each holds about 160 MB.
 _MOST_WORKERS = 7
 
 

@@ -32,6 +32,7 @@ def map_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[R
     try:
         first = work(items[0])
     finally:
+        # `concurrent.futures.wait` does the same, but adds about 40 µs to each step.
         for future in futures:
             future.exception()
     return [first, *(future.result() for future in futures)]

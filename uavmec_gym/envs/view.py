@@ -14,7 +14,6 @@ from uavmec_gym.envs.ledger import is_blocked
 from uavmec_gym.envs.queueing import due_bits
 from uavmec_gym.envs.simulation import Simulation
 from uavmec_gym.physics.seating import link_of, relay_of
-from uavmec_gym.physics.system import system_of
 from uavmec_gym.scenario import Scenario
 from uavmec_gym.solver.slot import optimal_allocations
 from uavmec_gym.traffic.episodes import Episode
@@ -24,9 +23,9 @@ from uavmec_gym.types import FloatArray, Indices, Records
 _NO_EPISODE = "there is no episode yet; call reset() first"
 
 
-def latencies_s(scenario: Scenario, allocations: Records) -> FloatArray:
-    """(..., deadline): from arrival to end, for served bits that had waited 0, 1, ... slots."""
-    ages = np.arange(system_of(scenario).services["deadline_slots"].max())
+def latencies_s(scenario: Scenario, allocations: Records, served_bits: FloatArray) -> FloatArray:
+    """From arrival to end, for (..., deadline) served bits that had waited 0, 1, ... slots."""
+    ages = np.arange(served_bits.shape[-1])
     latency_s: FloatArray = allocations["duration_s"][..., None] + scenario.time.slot_s * ages
     return latency_s
 
@@ -144,7 +143,7 @@ class EpisodeView:
     def last_latencies(self) -> tuple[FloatArray, FloatArray]:
         """Seconds from arrival to end, and the bits that took so long, in the slot just played."""
         bits = self._played(self._simulation.batch.served_bits)
-        return latencies_s(self.scenario, self.last_allocation).ravel(), bits.ravel()
+        return latencies_s(self.scenario, self.last_allocation, bits).ravel(), bits.ravel()
 
     @property
     def channel_gains(self) -> FloatArray:

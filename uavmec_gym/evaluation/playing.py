@@ -113,7 +113,9 @@ def play(
             raise
         totals[:, episode] = [own[key] for key in TOTAL_KEYS]
         latencies.append(account.latencies())
-        slots[episode], flights[episode] = account.slots()[recorded], account.flights()[recorded]
+        if record:
+            flown = account.flights()
+            slots[episode], flights[episode] = account.slots(flown)[recorded], flown[recorded]
         if on_episode is not None:
             on_episode()
     return Played(
@@ -156,7 +158,7 @@ class _Account:
     def latencies(self) -> FloatArray:
         """(2, parts): the latency of each part of a task that was served, and its bits."""
         bits = self._served_bits
-        latency_s = latencies_s(self._env.scenario, self._allocations)
+        latency_s = latencies_s(self._env.scenario, self._allocations, bits)
         return np.array([latency_s[bits > 0], bits[bits > 0]])
 
     def flights(self) -> FloatArray:
@@ -166,11 +168,11 @@ class _Account:
         speed_mps = np.hypot(flights["velocity_mps"][..., 0], flights["velocity_mps"][..., 1])
         return np.dstack([time_s, flights["position_m"], speed_mps])
 
-    def slots(self) -> FloatArray:
-        """(slots, `SLOT_KEYS`)."""
+    def slots(self, flights: FloatArray) -> FloatArray:
+        """(slots, `SLOT_KEYS`), with the first UAV of `flights`."""
         return np.column_stack(
             [
-                self.flights()[:, 0],
+                flights[:, 0],
                 *(self._ledgers[key] for key in SPLIT_KEYS),
                 *(self._oracle[key].sum(axis=1) for key in SPLIT_KEYS),
                 *(self._ledgers[key] for key in STATE_KEYS),

@@ -17,6 +17,7 @@ from uavmec_gym.physics.lanes import (
     magnitude,
     read,
     root,
+    smaller,
     where,
     write,
 )
@@ -50,7 +51,7 @@ def squared_singular_values(
     Those left out, and the shortfall of the rest, add up to at most `allowed` of the total.
     """
     rows, columns = int(_most(shapes[0])), int(_most(shapes[1]))
-    values, limits = np.zeros((LANES, min(rows, columns))), where(shapes[0] < shapes[1], *shapes)
+    values, limits = np.zeros((LANES, min(rows, columns))), smaller(shapes[0], shapes[1])
     ranks = _pivoted_cholesky(work, columns, limits, allowed)
     size = max(int(_most(ranks)), 0)
     gram = np.empty((size, size), ENTRY)

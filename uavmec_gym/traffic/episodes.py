@@ -112,7 +112,7 @@ def draw_episode(scenario: Scenario, seed: int, traffic: TrafficModel | None = N
 
 
 def _stream(seed: int, number: int) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(number,))))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
 
 
 def _on_ground(groups: list[FloatArray]) -> FloatArray:
